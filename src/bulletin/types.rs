@@ -1,0 +1,133 @@
+//! What a bulletin holds, whatever file it came from.
+
+use serde::{Deserialize, Serialize};
+
+use crate::earth::{Hypocentre, Phase, Site};
+
+/// An instant in UTC. Like POSIX time, it ignores leap seconds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Time {
+    pub microseconds_since_1970: i64,
+}
+
+impl Time {
+    pub fn seconds_after(self, earlier: Self) -> f64 {
+        (self.microseconds_since_1970 - earlier.microseconds_since_1970) as f64 / 1e6
+    }
+
+    pub fn plus_seconds(self, seconds: f64) -> Self {
+        Self { microseconds_since_1970: self.microseconds_since_1970.saturating_add((seconds * 1e6).round() as i64) }
+    }
+}
+
+/// ISO 8601, to the millisecond or to the microsecond where there is one.
+impl std::fmt::Display for Time {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let digits = if self.microseconds_since_1970 % 1000 == 0 { 3 } else { 6 };
+        match jiff::Timestamp::from_microsecond(self.microseconds_since_1970) {
+            Ok(instant) => f.write_str(format!("{instant:.digits$}").trim_end_matches('Z')),
+            Err(_) => f.write_str("out of range"),
+        }
+    }
+}
+
+/// An event with its one chosen origin.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Event {
+    pub id: String,
+    pub time: Time,
+    pub hypocentre: Hypocentre,
+    /// The stated ground-truth level: the epicentre is within this distance of the truth.
+    pub gt_km: Option<f64>,
+    pub gap_deg: Option<f64>,
+    pub depth_error_km: Option<f64>,
+    pub magnitude: Option<f64>,
+    pub author: Option<String>,
+}
+
+/// One site. A station that moved is several of these.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Station {
+    /// Unique within a bulletin: the code, qualified where several sites share it.
+    pub name: String,
+    /// As the station list gives it.
+    pub code: String,
+    pub network: Option<String>,
+    pub site: Site,
+    pub start: Option<Time>,
+    pub end: Option<Time>,
+}
+
+impl Station {
+    /// A station known by its code alone, for all time.
+    pub fn new(code: &str, site: Site) -> Self {
+        Self { name: code.to_owned(), code: code.to_owned(), network: None, site, start: None, end: None }
+    }
+}
+
+/// An arrival time read at a station.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Pick {
+    /// Index into [`Bulletin::events`].
+    pub event: usize,
+    /// As the bulletin gives it.
+    pub code: String,
+    /// Index into [`Bulletin::stations`], or why the pick has no site.
+    pub station: Result<usize, Unplaced>,
+    /// As the bulletin gives it.
+    pub phase_name: String,
+    /// The first arrival that a pick of this name can be. `None` for depth phases, core phases and amplitudes.
+    pub phase: Option<Phase>,
+    pub time: Time,
+    pub sigma_s: Option<f64>,
+}
+
+/// Why a pick could not be given a site.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Unplaced {
+    /// No station list has the code.
+    Unknown,
+    /// The code is listed, but not for the time of the pick.
+    OutsideEpoch,
+    /// Several sites fit, and nothing tells them apart.
+    Ambiguous,
+    /// The listed coordinates contradict the distance that the bulletin reports.
+    DistanceMismatch,
+}
+
+/// A row of a ready residual table.
+#[derive(Debug, Clone, PartialEq)]
+pub struct ResidualRow {
+    pub event: Option<String>,
+    pub code: String,
+    /// Index into [`Bulletin::stations`], or why the row has no site.
+    pub station: Result<usize, Unplaced>,
+    /// `None` where the table has no phase column: the row then counts for whichever phase is asked for.
+    pub phase_name: Option<String>,
+    pub phase: Option<Phase>,
+    pub position: crate::earth::Position,
+    pub depth_km: Option<f64>,
+    pub residual_s: f64,
+    pub sigma_s: Option<f64>,
+    pub gt_km: Option<f64>,
+    /// The table's `status` column is there and says something other than `used`.
+    pub rejected: bool,
+}
+
+/// A file that was read, for the record.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct InputFile {
+    pub path: String,
+    pub format: String,
+    pub sha256: String,
+}
+
+/// Everything read from the user's bulletins and station lists, merged.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Bulletin {
+    pub events: Vec<Event>,
+    pub stations: Vec<Station>,
+    pub picks: Vec<Pick>,
+    pub residual_rows: Vec<ResidualRow>,
+    pub inputs: Vec<InputFile>,
+}

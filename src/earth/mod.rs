@@ -1,0 +1,14 @@
+//! Coordinates, grids, Earth models, rays and travel times.
+
+mod ellipticity;
+mod fan;
+mod grid;
+mod model1d;
+mod position;
+mod rays;
+mod shells;
+
+pub use grid::{Grid, GridError, Region};
+pub use model1d::{Model1d, ModelError, Phase};
+pub use position::{EARTH_RADIUS_KM, GreatCircle, Hypocentre, KM_PER_DEG, Position, PositionError, Site, wrap_lon};
+pub use rays::{Arrival, MAX_DEPTH_KM, MAX_DISTANCE_DEG, Prediction, RayPoint, SourceRays, TravelTimes};

@@ -1,0 +1,366 @@
+//! First arrivals and their ray paths in a 1-D model.
+
+use std::sync::Arc;
+
+use super::{
+    EARTH_RADIUS_KM, GreatCircle, Hypocentre, Model1d, Phase, Position, Site, ellipticity,
+    fan::{self, Branch, FanRay, Landing},
+    shells::{self, Leg, Shell, vertical_slowness},
+};
+
+/// Deeper than any earthquake.
+pub const MAX_DEPTH_KM: f64 = 800.0;
+/// About where the core's shadow begins. Times beyond it are those of the diffracted wave.
+pub const MAX_DISTANCE_DEG: f64 = 100.0;
+
+/// Rays through one model, for one phase. Cheap to clone.
+#[derive(Debug, Clone)]
+pub struct TravelTimes(Arc<Tables>);
+
+#[derive(Debug)]
+struct Tables {
+    model: Model1d,
+    phase: Phase,
+    shells: Vec<Shell>,
+    branches: Vec<Branch>,
+}
+
+/// The earliest ray to one distance, in a spherical Earth with the station at sea level.
+#[derive(Debug, Clone, Copy)]
+pub struct Arrival {
+    pub distance_deg: f64,
+    pub time_s: f64,
+    pub slowness_s_deg: f64,
+    /// The change in time as the source deepens.
+    pub depth_slowness_s_km: f64,
+    route: Route,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Route {
+    Up,
+    /// Down into this shell and back.
+    Down(usize),
+    /// Along the bottom of this shell, as a head wave or a diffracted one.
+    Along(usize),
+}
+
+/// A point of a ray path.
+#[derive(Debug, Clone, Copy)]
+pub struct RayPoint {
+    /// From the source.
+    pub angle_rad: f64,
+    pub depth_km: f64,
+    pub time_s: f64,
+}
+
+/// The base time from a source to a station, in its parts.
+#[derive(Debug, Clone, Copy)]
+pub struct Prediction {
+    /// From the source to the station.
+    pub arc: GreatCircle,
+    pub arrival: Arrival,
+    pub ellipticity_s: f64,
+    pub elevation_s: f64,
+}
+
+impl Prediction {
+    /// The time that corrections are added to.
+    pub fn base_time_s(&self) -> f64 {
+        self.arrival.time_s + self.ellipticity_s + self.elevation_s
+    }
+}
+
+impl TravelTimes {
+    pub fn new(model: &Model1d, phase: Phase) -> Self {
+        let shells = shells::cut(model, phase);
+        Self(Arc::new(Tables { model: model.clone(), phase, branches: fan::branches(&shells), shells }))
+    }
+
+    pub fn model(&self) -> &Model1d {
+        &self.0.model
+    }
+
+    pub fn phase(&self) -> Phase {
+        self.0.phase
+    }
+
+    /// Prepares the rays from one depth: worth keeping for all of an event's stations.
+    /// A source above sea level is traced from sea level.
+    pub fn from_depth(&self, depth_km: f64) -> SourceRays {
+        SourceRays::new(self.clone(), depth_km.clamp(0.0, MAX_DEPTH_KM))
+    }
+
+    /// The base time of a single path.
+    pub fn predict(&self, source: Hypocentre, site: Site) -> Prediction {
+        self.from_depth(source.depth_km).predict(source.position, site)
+    }
+}
+
+/// The travel-time curve of a source at one depth.
+#[derive(Debug, Clone)]
+pub struct SourceRays {
+    times: TravelTimes,
+    pub depth_km: f64,
+    source_shell: usize,
+    /// The source's shell, cut at the source.
+    upper: Shell,
+    lower: Shell,
+    /// Neighbouring landings, between which the curve is interpolated.
+    spans: Vec<(Route, [Landing; 2])>,
+    /// The spans that reach into each whole degree of distance.
+    spans_by_degree: Vec<Vec<u32>>,
+    head_waves: Vec<(Route, Landing)>,
+    /// Ends of branches, from which a wave creeps into a shadow.
+    shadow_edges: Vec<(Route, Landing)>,
+}
+
+impl SourceRays {
+    fn new(times: TravelTimes, depth_km: f64) -> Self {
+        let shells = &times.0.shells;
+        // A metre keeps a source off the surface and off discontinuities, where no ray would leave upwards.
+        let radius_km = EARTH_RADIUS_KM - depth_km - 1e-3;
+        let source_shell = shells.partition_point(|shell| shell.bottom_radius_km >= radius_km).min(shells.len() - 1);
+        let [upper, lower] = shells[source_shell].split(radius_km);
+        let mut rays = Self {
+            times: times.clone(),
+            depth_km,
+            source_shell,
+            upper,
+            lower,
+            spans: Vec::new(),
+            spans_by_degree: vec![Vec::new(); 181],
+            head_waves: Vec::new(),
+            shadow_edges: Vec::new(),
+        };
+        let flattest_p =
+            rays.shells_above().map(|shell| shell.top_eta.min(shell.bottom_eta)).fold(f64::INFINITY, f64::min);
+        rays.add_upgoing(flattest_p);
+        for branch in times.0.branches.iter().filter(|branch| branch.deepest_shell >= source_shell) {
+            rays.add_downgoing(branch, flattest_p);
+        }
+        rays
+    }
+
+    fn shells_above(&self) -> impl DoubleEndedIterator<Item = &Shell> {
+        self.times.0.shells[..self.source_shell].iter().chain([&self.upper])
+    }
+
+    fn add_upgoing(&mut self, flattest_p: f64) {
+        // Tangents of the take-off angle grow geometrically, since a shallow source's rays are nearly all flat.
+        let sines = (-18..=60).map(|step| 1.2_f64.powi(step)).map(|tangent| tangent / tangent.hypot(1.0));
+        let land =
+            |p| Landing { p, leg: self.shells_above().fold(Leg::default(), |sum, shell| sum.plus(1.0, shell.leg(p))) };
+        let landings: Vec<Landing> =
+            [0.0].into_iter().chain(sines).chain([1.0]).map(|sine| land(sine * flattest_p)).collect();
+        self.add_spans(Route::Up, &landings);
+    }
+
+    fn add_downgoing(&mut self, branch: &Branch, flattest_p: f64) {
+        let shells = &self.times.0.shells;
+        let land = |ray: &FanRay| {
+            let above_source = ray.down_to[self.source_shell].plus(1.0, self.upper.leg(ray.p));
+            Landing { p: ray.p, leg: ray.half().plus(1.0, ray.half()).plus(-1.0, above_source) }
+        };
+        let mut landings: Vec<Landing> = branch.rays.iter().filter(|ray| ray.p <= flattest_p).map(land).collect();
+        let Some(&end) = landings.last() else { return };
+        if landings.len() < branch.rays.len() {
+            landings.insert(0, land(&FanRay::trace(&shells[..=branch.deepest_shell], flattest_p)));
+        }
+        let along = Route::Along(branch.deepest_shell);
+        let bottom_eta = shells[branch.deepest_shell].bottom_eta;
+        if end.p < bottom_eta * (1.0 - 1e-9) {
+            // The critical reflection feeds a head wave, which matters where no ray turns under the discontinuity.
+            if shells.get(branch.deepest_shell + 1).is_some_and(|below| below.bottom_eta > below.top_eta) {
+                self.head_waves.push((along, end));
+            }
+        } else {
+            self.shadow_edges.push((along, end));
+        }
+        self.add_spans(Route::Down(branch.deepest_shell), &landings);
+    }
+
+    fn add_spans(&mut self, route: Route, landings: &[Landing]) {
+        for pair in landings.windows(2) {
+            let [a, b] = [pair[0], pair[1]].map(|landing| landing.leg.angle_rad.to_degrees() as usize);
+            for listed in self.spans_by_degree.iter_mut().take(a.max(b) + 1).skip(a.min(b)) {
+                listed.push(self.spans.len() as u32);
+            }
+            self.spans.push((route, [pair[0], pair[1]]));
+        }
+    }
+
+    /// The earliest ray or head wave. In a shadow that neither reaches, the wave diffracted along its edge.
+    pub fn first_arrival(&self, distance_deg: f64) -> Arrival {
+        let distance_deg = distance_deg.clamp(0.0, 180.0);
+        let angle_rad = distance_deg.to_radians();
+        let extend = |&(route, from): &(Route, Landing)| {
+            let time_s = from.leg.time_s + from.p * (angle_rad - from.leg.angle_rad);
+            (from.leg.angle_rad <= angle_rad).then_some((route, Landing { p: from.p, leg: Leg { angle_rad, time_s } }))
+        };
+        let by_time = |a: &(Route, Landing), b: &(Route, Landing)| a.1.leg.time_s.total_cmp(&b.1.leg.time_s);
+        let rays = self.spans_by_degree[distance_deg as usize].iter().filter_map(|&index| {
+            let (route, [a, b]) = self.spans[index as usize];
+            let brackets = (a.leg.angle_rad - angle_rad) * (b.leg.angle_rad - angle_rad) <= 0.0;
+            brackets.then(|| (route, fan::interpolate(a, b, angle_rad)))
+        });
+        let (route, landing) = rays
+            .chain(self.head_waves.iter().filter_map(extend))
+            .min_by(by_time)
+            .or_else(|| {
+                let flattest_up =
+                    self.spans.iter().rfind(|span| span.0 == Route::Up).map(|span| (Route::Up, span.1[1]));
+                self.shadow_edges.iter().chain(&flattest_up).filter_map(extend).min_by(by_time)
+            })
+            .unwrap_or((Route::Up, self.spans[0].1[0]));
+        let vertical_s_km = vertical_slowness(self.lower.top_eta, landing.p) / self.lower.top_radius_km;
+        Arrival {
+            distance_deg,
+            time_s: landing.leg.time_s,
+            slowness_s_deg: landing.p.to_radians(),
+            depth_slowness_s_km: if route == Route::Up { vertical_s_km } else { -vertical_s_km },
+            route,
+        }
+    }
+
+    /// The ray from source to station. Points are at most about `step_km` apart, and one lies on every
+    /// discontinuity, so that no step straddles one.
+    pub fn path(&self, arrival: &Arrival, step_km: f64) -> Vec<RayPoint> {
+        let p = arrival.slowness_s_deg.to_degrees();
+        let mut descent = Vec::new();
+        if let Route::Down(deepest) | Route::Along(deepest) = arrival.route {
+            for shell in [&self.lower].into_iter().chain(&self.times.0.shells[self.source_shell + 1..=deepest]) {
+                push_steps(&mut descent, shell, p, step_km);
+            }
+        }
+        let mut above = Vec::new();
+        for shell in self.shells_above() {
+            push_steps(&mut above, shell, p, step_km);
+        }
+        let angle_of = |steps: &[Step]| steps.iter().map(|step| step.leg.angle_rad).sum::<f64>();
+        let traced_rad = 2.0 * angle_of(&descent) + angle_of(&above);
+        // What interpolation leaves over is made up by stretching; a head wave's is its run along the interface.
+        let missing_rad = arrival.distance_deg.to_radians() - traced_rad;
+        let runs_along = missing_rad > 0.0 && !matches!(arrival.route, Route::Down(_));
+        let stretch = if runs_along || traced_rad <= 0.0 { 1.0 } else { 1.0 + missing_rad / traced_rad };
+
+        let mut points = vec![RayPoint { angle_rad: 0.0, depth_km: self.depth_km, time_s: 0.0 }];
+        let mut advance = |leg: Leg, radius_km: f64| {
+            let last = points[points.len() - 1];
+            points.push(RayPoint {
+                angle_rad: last.angle_rad + leg.angle_rad * stretch,
+                depth_km: EARTH_RADIUS_KM - radius_km,
+                time_s: last.time_s + leg.time_s + p * leg.angle_rad * (stretch - 1.0),
+            });
+        };
+        descent.iter().for_each(|step| advance(step.leg, step.bottom_radius_km));
+        if runs_along {
+            // A metre down puts a head wave in the fast layer that carries it.
+            let radius_km = descent.last().map_or(self.lower.top_radius_km, |step| step.bottom_radius_km - 1e-3);
+            let count = (missing_rad * radius_km / step_km).ceil().max(1.0);
+            advance(Leg::default(), radius_km);
+            (0..count as usize).for_each(|_| {
+                advance(Leg { angle_rad: missing_rad / count, time_s: p * missing_rad / count }, radius_km)
+            });
+        }
+        descent.iter().rev().chain(above.iter().rev()).for_each(|step| advance(step.leg, step.top_radius_km));
+        points
+    }
+
+    /// What the Earth's flattening adds to the time of an arrival along `arc`.
+    pub fn ellipticity_s(&self, arrival: &Arrival, arc: &GreatCircle) -> f64 {
+        ellipticity::correction_s(&self.path(arrival, 300.0), arc)
+    }
+
+    /// The base time from an epicentre to a station.
+    pub fn predict(&self, epicentre: Position, site: Site) -> Prediction {
+        let arc = GreatCircle::between(epicentre, site.position);
+        let arrival = self.first_arrival(arc.distance_deg);
+        let surface = self.times.0.shells[0];
+        let vertical_s_km = vertical_slowness(surface.top_eta, arrival.slowness_s_deg.to_degrees()) / EARTH_RADIUS_KM;
+        let elevation_s = vertical_s_km * site.elevation_m / 1000.0;
+        Prediction { arc, arrival, ellipticity_s: self.ellipticity_s(&arrival, &arc), elevation_s }
+    }
+}
+
+/// A short piece of a ray within one shell.
+struct Step {
+    leg: Leg,
+    top_radius_km: f64,
+    bottom_radius_km: f64,
+}
+
+/// Appends a downward pass through `shell`, in steps of equal angle.
+fn push_steps(steps: &mut Vec<Step>, shell: &Shell, p: f64, step_km: f64) {
+    let whole = shell.leg(p);
+    let count = (whole.angle_rad * shell.top_radius_km / step_km).ceil().max(1.0) as usize;
+    let deepest_radius_km = if shell.bottom_eta < p { shell.radius_at_km(p) } else { shell.bottom_radius_km };
+    let (mut done, mut top_radius_km) = (Leg::default(), shell.top_radius_km);
+    for index in 1..=count {
+        let (reached, bottom_radius_km) = if index == count {
+            (whole, deepest_radius_km)
+        } else {
+            let radius_km = shell.radius_after_km(p, whole.angle_rad * index as f64 / count as f64);
+            (shell.split(radius_km)[0].leg(p), radius_km)
+        };
+        steps.push(Step { leg: reached.plus(-1.0, done), top_radius_km, bottom_radius_km });
+        (done, top_radius_km) = (reached, bottom_radius_km);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_uniform_sphere_has_straight_rays() {
+        let model = Model1d::parse("uniform", "0 8 4\n2891 8 4").unwrap();
+        let rays = TravelTimes::new(&model, Phase::P).from_depth(300.0);
+        for distance_deg in [0.0, 0.3, 5.0, 17.0, 18.0, 40.0, 95.0_f64] {
+            let chord_km =
+                (6371_f64.powi(2) + 6071_f64.powi(2) - 2.0 * 6371.0 * 6071.0 * distance_deg.to_radians().cos()).sqrt();
+            assert!((rays.first_arrival(distance_deg).time_s - chord_km / 8.0).abs() < 2e-3, "{distance_deg}");
+        }
+    }
+
+    #[test]
+    fn paths_end_at_the_station_at_the_arrival_time() {
+        let low_velocity_zone =
+            Model1d::parse("lvz", "0 6 3.5\n30 6.5 3.7\n30 8.2 4.6\n100 7.6 4.2\n220 8.4 4.7").unwrap();
+        for model in [Model1d::ak135(), low_velocity_zone] {
+            let times = TravelTimes::new(&model, Phase::P);
+            for depth_km in [0.0, 10.0, 30.0, 35.0, 90.0, 410.0, 700.0] {
+                let rays = times.from_depth(depth_km);
+                for distance_deg in (0..420).map(|step| f64::from(step) * 0.25) {
+                    let arrival = rays.first_arrival(distance_deg);
+                    let end = *rays.path(&arrival, 40.0).last().unwrap();
+                    let case = format!("{} {depth_km} km: {arrival:?} {end:?}", model.name);
+                    assert!(
+                        (end.angle_rad.to_degrees() - distance_deg).abs() < 1e-6 && end.depth_km.abs() < 1e-6,
+                        "{case}"
+                    );
+                    assert!((end.time_s - arrival.time_s).abs() < 0.02, "{case}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn depth_slowness_is_the_derivative_of_time() {
+        let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
+        for (depth_km, distance_deg) in [(10.0, 0.2), (10.0, 5.0), (200.0, 1.0), (200.0, 60.0)] {
+            let at = |depth_km| times.from_depth(depth_km).first_arrival(distance_deg);
+            let difference = at(depth_km + 0.5).time_s - at(depth_km - 0.5).time_s;
+            assert!((at(depth_km).depth_slowness_s_km - difference).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn a_station_2_km_up_hears_a_vertical_ray_later_by_2_km_of_upper_crust() {
+        let position = Position { lat: 30.0, lon: 90.0 };
+        let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
+        let prediction =
+            times.predict(Hypocentre { position, depth_km: 100.0 }, Site { position, elevation_m: 2000.0 });
+        assert!((prediction.elevation_s - 2.0 / 5.8).abs() < 1e-6);
+    }
+}

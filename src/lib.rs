@@ -1,0 +1,13 @@
+//! Seismic travel-time correction surfaces (SSSCs).
+
+mod numeric;
+
+mod files;
+
+mod earth;
+
+mod bulletin;
+
+mod cli;
+
+pub use cli::run_command_line;

@@ -1,0 +1,125 @@
+//! A scratch folder to run `sssc` in, and its tables read back.
+
+use std::{
+    collections::HashMap,
+    fs,
+    path::{Path, PathBuf},
+    process::{Command, Output},
+};
+
+/// A temporary working folder.
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> &Self {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), content).unwrap();
+        self
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    /// `sssc` with arguments split at blanks. `@reference/` and `@shared/` stand for those folders.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_sssc"));
+        command.current_dir(self.0.path()).args(arguments.split_whitespace().map(|argument| {
+            let in_reference = argument.strip_prefix("@reference/").map(reference);
+            in_reference.or_else(|| argument.strip_prefix("@shared/").map(shared)).unwrap_or_else(|| argument.into())
+        }));
+        command
+    }
+
+    /// Runs a call that must succeed.
+    pub fn run(&self, arguments: &str) -> Run {
+        self.expect(0, arguments)
+    }
+
+    /// Runs a call that must exit with `code`.
+    pub fn expect(&self, code: i32, arguments: &str) -> Run {
+        let Output { status, stdout, stderr } = self.command(arguments).output().unwrap();
+        let run = Run { stdout: String::from_utf8(stdout).unwrap(), stderr: String::from_utf8(stderr).unwrap() };
+        assert_eq!(status.code(), Some(code), "sssc {arguments}\n{}", run.stderr);
+        run
+    }
+
+    /// Runs another program, such as one of GDAL's, and gives what it printed.
+    pub fn tool(&self, program: &str, arguments: &str) -> String {
+        let output = Command::new(program).current_dir(self.0.path()).args(arguments.split_whitespace()).output();
+        let output = output.unwrap_or_else(|error| panic!("{program}: {error}"));
+        assert!(output.status.success(), "{program} {arguments}\n{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+}
+
+/// What a call printed.
+pub struct Run {
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Run {
+    pub fn rows(&self) -> Vec<Row> {
+        rows(&self.stdout)
+    }
+
+    /// Asserts that the messages hold each of these.
+    #[track_caller]
+    pub fn says(&self, parts: &[&str]) -> &Self {
+        for part in parts {
+            assert!(self.stderr.contains(part), "no '{part}' in:\n{}", self.stderr);
+        }
+        self
+    }
+}
+
+/// A CSV row by column name.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Row(HashMap<String, String>);
+
+impl Row {
+    #[track_caller]
+    pub fn text(&self, column: &str) -> &str {
+        self.0.get(column).unwrap_or_else(|| panic!("no column {column} in {self:?}"))
+    }
+
+    #[track_caller]
+    pub fn number(&self, column: &str) -> f64 {
+        self.text(column).parse().unwrap_or_else(|_| panic!("{column} is no number in {self:?}"))
+    }
+}
+
+pub fn rows(csv_text: &str) -> Vec<Row> {
+    csv::Reader::from_reader(csv_text.as_bytes()).deserialize().map(|row| Row(row.unwrap())).collect()
+}
+
+/// A file of outside answers, in `tests/reference`.
+pub fn reference(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/reference").join(name)
+}
+
+/// Real data, which may not be redistributed: in `$SSSC_SHARED`, or in `shared` beside the repository.
+pub fn shared(name: &str) -> PathBuf {
+    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared");
+    std::env::var_os("SSSC_SHARED").map_or_else(beside, PathBuf::from).join(name)
+}
+
+pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
+    let squares: Vec<f64> = values.into_iter().map(|value| value * value).collect();
+    assert!(!squares.is_empty());
+    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
+}
