@@ -20,7 +20,7 @@ pub fn with_file_options(mut program: Command, mut arguments: Vec<OsString>) -> 
         return Ok(arguments);
     };
     let Some(file) = given.get_one::<PathBuf>("config") else { return Ok(arguments) };
-    let text = std::fs::read_to_string(file).with_context(|| file.display().to_string())?;
+    let text = crate::bulletin::read_text(file)?;
     let wrong = |problem: String| WrongCall(format!("{}: {problem}", file.display()));
     let mut table: toml::Table = text.parse().map_err(|error| wrong(format!("{error}")))?;
     program.build();
@@ -42,9 +42,10 @@ pub fn with_file_options(mut program: Command, mut arguments: Vec<OsString>) -> 
                 .extend(as_arguments(option, value, file).map_err(|form| wrong(format!("'{key} = {value}' {form}")))?),
             None if program.get_subcommands().any(|other| find_option(other, key).is_some()) => {}
             None => {
-                return Err(
-                    wrong(format!("'{key}' is not an option; keys are the long names in 'sssc {name} --help'")).into()
-                );
+                return Err(wrong(format!(
+                    "'{key}' is not an option; keys are the long names in 'sssc {name} --help'"
+                ))
+                .into());
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The command line: arguments, progress and printing. No science lives here.
 
 mod config;
+mod input;
 mod options;
 mod output;
 mod traveltime;

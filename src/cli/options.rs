@@ -37,7 +37,7 @@ pub fn read_model_1d(name_or_file: &str) -> anyhow::Result<Model1d> {
         ))
         .into());
     }
-    let text = std::fs::read_to_string(path).with_context(|| path.display().to_string())?;
+    let text = crate::bulletin::read_text(path)?;
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
     let model = Model1d::parse(&name, &text).with_context(|| path.display().to_string())?;
     if let Some(depth_km) = model.continued_below_km {

@@ -1,0 +1,104 @@
+//! Events as a catalogue reports them, before an origin is chosen and picks are given sites.
+
+use super::{
+    phases,
+    types::{Event, Time},
+};
+use crate::earth::{Hypocentre, Phase, Position};
+
+/// For an origin without a depth: the usual default for the crust, and an error that spans the crust.
+pub const ASSUMED_DEPTH_KM: f64 = 10.0;
+pub const ASSUMED_DEPTH_ERROR_KM: f64 = 30.0;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Report {
+    /// Empty where the catalogue gives none.
+    pub id: String,
+    pub origins: Vec<Origin>,
+    pub magnitude: Option<f64>,
+    pub readings: Vec<Reading>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Origin {
+    pub time: Time,
+    pub position: Position,
+    pub depth_km: Option<f64>,
+    pub depth_error_km: Option<f64>,
+    pub gt_km: Option<f64>,
+    pub gap_deg: Option<f64>,
+    pub author: Option<String>,
+    /// The catalogue prefers this one.
+    pub prime: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Reading {
+    pub code: String,
+    pub network: Option<String>,
+    pub phase_name: String,
+    pub time: Time,
+    pub sigma_s: Option<f64>,
+    /// From one of the event's origins, by the catalogue's own station coordinates.
+    pub distance_deg: Option<f64>,
+    /// The catalogue says that this is no arrival time to use, whatever its name.
+    pub withdrawn: bool,
+}
+
+impl Origin {
+    pub fn new(time: Time, position: Position, depth_km: Option<f64>) -> Self {
+        Self { time, position, depth_km, depth_error_km: None, gt_km: None, gap_deg: None, author: None, prime: false }
+    }
+
+    /// The place of its author among the preferred ones, or after them all.
+    pub fn author_rank(&self, authors: &[String]) -> usize {
+        let is_author = |name: &String| self.author.as_ref().is_some_and(|author| author.eq_ignore_ascii_case(name));
+        authors.iter().position(is_author).unwrap_or(authors.len())
+    }
+
+    pub fn to_event(&self, id: String, magnitude: Option<f64>) -> Event {
+        Event {
+            id,
+            time: self.time,
+            hypocentre: Hypocentre { position: self.position, depth_km: self.depth_km.unwrap_or(ASSUMED_DEPTH_KM) },
+            gt_km: self.gt_km,
+            gap_deg: self.gap_deg,
+            depth_error_km: if self.depth_km.is_some() { self.depth_error_km } else { Some(ASSUMED_DEPTH_ERROR_KM) },
+            magnitude,
+            author: self.author.clone(),
+        }
+    }
+}
+
+impl Reading {
+    pub fn new(code: &str, phase_name: &str, time: Time) -> Self {
+        let (code, phase_name) = (code.to_owned(), phase_name.to_owned());
+        Self { code, network: None, phase_name, time, sigma_s: None, distance_deg: None, withdrawn: false }
+    }
+}
+
+impl Report {
+    /// A preferred author's, else the best ground truth, else the prime, else the last one with a depth.
+    pub fn chosen_origin(&self, authors: &[String]) -> Option<&Origin> {
+        let rank = |origin: &Origin| {
+            let gt_km = origin.gt_km.unwrap_or(f64::INFINITY);
+            (origin.author_rank(authors), gt_km, !origin.prime, origin.depth_km.is_none())
+        };
+        self.origins.iter().rev().reduce(|best, origin| if rank(origin) < rank(best) { origin } else { best })
+    }
+
+    /// What each reading can be the first arrival of. A nameless one is P only if it is its station's earliest.
+    pub fn phases(&self) -> Vec<Option<Phase>> {
+        let mut earliest = std::collections::HashMap::new();
+        for reading in &self.readings {
+            let time = earliest.entry((&reading.network, &reading.code)).or_insert(reading.time);
+            *time = reading.time.min(*time);
+        }
+        let phase = |reading: &Reading| match phases::bare_name(&reading.phase_name) {
+            _ if reading.withdrawn => None,
+            "" => (earliest[&(&reading.network, &reading.code)] == reading.time).then_some(Phase::P),
+            name => phases::first_arrival(name),
+        };
+        self.readings.iter().map(phase).collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! The names and units that people give to columns.
+
+use crate::earth::KM_PER_DEG;
+
+/// Unit words, each with the factor that turns it into the column's own unit.
+type Units = &'static [(&'static str, f64)];
+
+const NONE: Units = &[];
+const ANGLE: Units = &[("deg", 1.0), ("dd", 1.0)];
+const LATITUDE: Units = &[("deg", 1.0), ("dd", 1.0), ("n", 1.0), ("north", 1.0), ("s", -1.0), ("south", -1.0)];
+const LONGITUDE: Units = &[("deg", 1.0), ("dd", 1.0), ("e", 1.0), ("east", 1.0), ("w", -1.0), ("west", -1.0)];
+const ARC: Units = &[("deg", 1.0), ("km", 1.0 / KM_PER_DEG)];
+const KILOMETRES: Units = &[("km", 1.0), ("m", 1e-3)];
+const METRES: Units = &[("m", 1.0), ("masl", 1.0), ("km", 1e3), ("ft", 0.3048)];
+const SECONDS: Units = &[("s", 1.0), ("ms", 1e-3)];
+const CLOCK: Units = &[("utc", 1.0), ("gmt", 1.0), ("iso", 1.0)];
+
+/// Each column's canonical name, its units, and its spellings without units or punctuation, the surest first.
+const COLUMNS: [(&str, Units, &str); 30] = [
+    ("station", NONE, "station sta stationcode stacode stn stationid code stationname staname site name"),
+    ("network", NONE, "network net networkcode netcode"),
+    ("event", NONE, "event eventid evid evtid evt eventno eventnumber eventname id"),
+    ("phase", NONE, "phase phasename iphase phasehint phasetype pha"),
+    ("author", NONE, "author auth agency"),
+    ("status", NONE, "status"),
+    ("lat", LATITUDE, "lat latitude eventlat eventlatitude evlat evla sourcelat sourcelatitude srclat"),
+    ("lon", LONGITUDE, "lon longitude long lng eventlon eventlongitude evlon evlo sourcelon sourcelongitude srclon"),
+    ("station_lat", LATITUDE, "stationlat stationlatitude stalat stla"),
+    ("station_lon", LONGITUDE, "stationlon stationlongitude stalon stlo"),
+    ("depth_km", KILOMETRES, "depth dep eventdepth sourcedepth evdp"),
+    ("depth_error_km", KILOMETRES, "deptherror deptherr depthuncertainty sdepth erz"),
+    ("elev_m", METRES, "elev elevation altitude alt height ele stationelevation stel"),
+    ("distance_deg", ARC, "distance delta gcarc dist epicentraldistance"),
+    ("azimuth_deg", ANGLE, "azimuth az azi azim esaz"),
+    ("gt_km", KILOMETRES, "gt gtlevel groundtruth"),
+    ("gap_deg", ANGLE, "gap azimuthalgap azgap"),
+    ("mag", NONE, "mag magnitude mw ml mb"),
+    ("residual_s", SECONDS, "residual res resid timeres tres timeresidual"),
+    ("sigma_s", SECONDS, "sigma uncertainty deltim timeuncertainty pickerror"),
+    ("time", CLOCK, "time arrivaltime picktime phasetime origintime datetime timestamp otime eventtime"),
+    ("date", CLOCK, "date arrivaldate origindate eventdate"),
+    ("start", CLOCK, "start starttime startdate ondate opened from"),
+    ("end", CLOCK, "end endtime enddate offdate closed to"),
+    ("year", NONE, "year yr yyyy"),
+    ("month", NONE, "month mon mo"),
+    ("day", NONE, "day dy"),
+    ("hour", NONE, "hour hr hh"),
+    ("minute", NONE, "minute min mi"),
+    ("second", NONE, "second seconds sec ss"),
+];
+
+/// Where a column stands in a table.
+#[derive(Debug, Clone, Copy)]
+pub struct Column {
+    pub index: usize,
+    /// Turns the table's unit into the canonical name's.
+    pub factor: f64,
+    /// Another column has the same name.
+    pub repeated: bool,
+}
+
+/// The canonical names that have synonyms.
+pub fn known_names() -> impl Iterator<Item = &'static str> {
+    COLUMNS.iter().map(|(name, ..)| *name)
+}
+
+/// The column that best fits a canonical name. A name without synonyms matches apart from case and punctuation.
+pub fn find(header: &[Title], name: &str) -> Option<Column> {
+    let own_spelling = Title::new(name).0.concat();
+    let (units, spellings) = match COLUMNS.iter().find(|(known, ..)| *known == name) {
+        Some((_, units, spellings)) => (*units, *spellings),
+        None => (NONE, own_spelling.as_str()),
+    };
+    let fit = |(index, title): (usize, &Title)| {
+        let (stem, factor) = title.without_units(units);
+        let exact = (title.0.concat() == own_spelling).then_some(0);
+        let rank = exact.or_else(|| Some(1 + spellings.split(' ').position(|spelling| spelling == stem)?))?;
+        Some((rank, index, factor))
+    };
+    let fits: Vec<_> = header.iter().enumerate().filter_map(fit).collect();
+    let &(rank, index, factor) = fits.iter().min_by_key(|(rank, ..)| *rank)?;
+    Some(Column { index, factor, repeated: fits.iter().any(|other| other.1 != index && other.0 == rank) })
+}
+
+/// A header cell as lower-case words.
+pub struct Title(Vec<String>);
+
+impl Title {
+    pub fn new(cell: &str) -> Self {
+        let mut spaced = String::new();
+        let mut previous = ' ';
+        for character in cell.chars() {
+            if character.is_uppercase() && previous.is_lowercase() {
+                spaced.push(' ');
+            }
+            spaced.extend(character.to_lowercase());
+            previous = character;
+        }
+        Self(spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect())
+    }
+
+    fn without_units(&self, units: Units) -> (String, f64) {
+        let (mut words, mut factor) = (self.0.as_slice(), 1.0);
+        while let [stem @ .., last] = words
+            && !stem.is_empty()
+            && let Some((_, unit_factor)) = units.iter().find(|(unit, _)| *unit == abbreviated(last))
+        {
+            (words, factor) = (stem, factor * unit_factor);
+        }
+        (words.concat(), factor)
+    }
+}
+
+fn abbreviated(unit: &str) -> &str {
+    match unit {
+        "degree" | "degrees" => "deg",
+        "metres" | "meters" => "m",
+        "kilometres" | "kilometers" => "km",
+        "sec" | "secs" | "seconds" => "s",
+        "feet" => "ft",
+        other => other,
+    }
+}

@@ -1,0 +1,74 @@
+//! Finding a table's header, delimiter and decimal mark in the first lines of a file.
+
+use std::collections::HashMap;
+
+use super::{
+    columns::{self, Column, Title},
+    split::{DELIMITERS, Splitter},
+};
+
+const MAX_TITLE_LINES: usize = 100;
+const MAX_HEADER_BYTES: usize = 16 << 10;
+
+#[derive(Debug, Clone)]
+pub struct Layout {
+    /// From 1.
+    pub header_line: usize,
+    pub delimiter: u8,
+    pub header: Vec<String>,
+    pub columns: HashMap<String, Column>,
+}
+
+impl Layout {
+    /// The line and delimiter that give the most required names, then the most known ones. The first wins a tie.
+    pub fn find(head: &str, required: &[&str]) -> Option<Self> {
+        let mut splitters = DELIMITERS.map(Splitter::new);
+        let mut best: Option<((usize, usize), Self)> = None;
+        for (index, line) in head.lines().enumerate().take(MAX_TITLE_LINES) {
+            if line.len() > MAX_HEADER_BYTES || line.trim().is_empty() {
+                continue;
+            }
+            // A sentence in a title or comment can hold more column names than the header does.
+            let is_prose = |cells: &[String], known: usize| line.contains([',', ';', '|']) || known * 2 < cells.len();
+            for splitter in &mut splitters {
+                let Some(mut header) = splitter.split(line) else { continue };
+                if splitter.delimiter == b' ' && header.first().is_some_and(|cell| cell == "#") {
+                    header.remove(0);
+                }
+                let titles: Vec<Title> = header.iter().map(|cell| Title::new(cell)).collect();
+                let names = required.iter().copied().chain(columns::known_names().map(|name| name as &str));
+                let columns: HashMap<String, Column> =
+                    names.filter_map(|name| Some((name.to_owned(), columns::find(&titles, name)?))).collect();
+                let score = (required.iter().filter(|name| columns.contains_key(**name)).count(), columns.len());
+                if (splitter.delimiter == b' ' && is_prose(&header, columns.len()))
+                    || best.as_ref().is_some_and(|(best_score, _)| *best_score >= score)
+                {
+                    continue;
+                }
+                best = Some((score, Self { header_line: index + 1, delimiter: splitter.delimiter, header, columns }));
+            }
+            // Rows of numbers follow the header, so nothing better is to come.
+            let found = best.as_ref().is_some_and(|((found, known), _)| *found == required.len() && *known > 1);
+            if found && line.bytes().filter(u8::is_ascii_digit).count() * 2 > line.len() {
+                break;
+            }
+        }
+        best.map(|(_, layout)| layout)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.columns.contains_key(name)
+    }
+
+    /// The cells of the rows in `head`, from which the file's habits are judged.
+    pub fn sample(&self, head: &str) -> Vec<Vec<String>> {
+        let mut splitter = Splitter::new(self.delimiter);
+        head.lines().skip(self.header_line).filter_map(|line| splitter.split(line)).collect()
+    }
+
+    /// The cells of one column in a sample.
+    pub fn cells_of<'a>(&self, name: &str, sample: &'a [Vec<String>]) -> impl Iterator<Item = &'a str> + use<'a> {
+        let index = self.columns.get(name).map(|column| column.index);
+        sample.iter().filter_map(move |cells| Some(cells.get(index?)?.as_str()))
+    }
+}

@@ -1,0 +1,195 @@
+//! The one reader of CSV, as people and spreadsheets save it.
+
+mod columns;
+mod layout;
+mod number;
+mod row;
+mod split;
+
+use std::{
+    collections::VecDeque,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+pub use layout::Layout;
+pub use row::Row;
+pub use split::Splitter;
+
+use super::{
+    dates::DateOrder,
+    error::{Fault, ReadError, quoted},
+    lines::{Line, Lines},
+    text::{Text, open_text},
+};
+
+/// A quotation that runs over more lines than this is a stray quote mark, not a cell.
+const MAX_LINES_PER_ROW: usize = 20;
+const NAME_COLUMNS: [&str; 3] = ["station", "event", "network"];
+
+/// Rows of a CSV file, with columns known by canonical names such as `station`, `lat` and `depth_km`.
+pub struct Table {
+    lines: Lines,
+    read_ahead: VecDeque<Line>,
+    splitter: Splitter,
+    shape: Arc<Shape>,
+}
+
+/// What all rows of a table share.
+#[derive(Debug, Clone)]
+struct Shape {
+    path: PathBuf,
+    layout: Layout,
+    decimal_comma: bool,
+    date_order: Option<DateOrder>,
+}
+
+impl Table {
+    /// Fails if a column in `required` is missing.
+    pub fn open(path: &Path, required: &[&str]) -> Result<Self, ReadError> {
+        Self::from_text(open_text(path)?, required, None)
+    }
+
+    /// Without a `date_order`, dates such as 25/04/2011 in the first rows settle how 03/04/2011 is read.
+    pub fn from_text(text: Text, required: &[&str], date_order: Option<DateOrder>) -> Result<Self, ReadError> {
+        let path = text.path().to_owned();
+        let needed = required.join(",");
+        let layout = Layout::find(text.head(), required).ok_or_else(|| {
+            ReadError::in_file(&path, format!("is empty or has no header; expected the columns {needed}"))
+        })?;
+        if let Some(missing) = required.iter().find(|name| !layout.has(name)) {
+            let found = quoted(&layout.header.join(","));
+            let problem = format!("no column '{missing}' in the header {found}; expected the columns {needed}");
+            return Err(Fault::new(problem).at(&path, layout.header_line));
+        }
+        if let Some(index) = layout.columns.values().filter(|column| column.repeated).map(|column| column.index).min() {
+            let problem = format!("two columns are named {}; rename one", quoted(&layout.header[index]));
+            return Err(Fault::new(problem).at(&path, layout.header_line));
+        }
+        let sample = layout.sample(text.head());
+        let cells_of = |names: &'static [&str]| names.iter().flat_map(|name| layout.cells_of(name, &sample));
+        let decimal_comma = cells_of(&["lat", "lon", "station_lat", "station_lon"]).any(|cell| cell.contains(','));
+        let date_order = date_order.or_else(|| DateOrder::shown_by(cells_of(&["time", "date", "start", "end"])));
+        let mut lines = Lines::new(text);
+        lines.by_ref().take(layout.header_line).try_for_each(|line| line.map(drop))?;
+        let splitter = Splitter::new(layout.delimiter);
+        let shape = Arc::new(Shape { path, layout, decimal_comma, date_order });
+        Ok(Self { lines, read_ahead: VecDeque::new(), splitter, shape })
+    }
+
+    /// As the user wrote it.
+    pub fn header(&self) -> &[String] {
+        &self.shape.layout.header
+    }
+
+    pub fn has(&self, column: &str) -> bool {
+        self.shape.column(column).is_some()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.shape.path
+    }
+
+    fn next_line(&mut self) -> Result<Option<Line>, ReadError> {
+        self.read_ahead.pop_front().map(Ok).or_else(|| self.lines.next()).transpose()
+    }
+
+    /// The cells of a row whose first line leaves a quotation open.
+    fn continued(&mut self, first: &Line) -> Result<Vec<String>, ReadError> {
+        let mut joined = first.text.clone();
+        for taken in 1..MAX_LINES_PER_ROW {
+            if self.read_ahead.len() < taken {
+                self.read_ahead.extend(self.lines.next().transpose()?);
+            }
+            let Some(line) = self.read_ahead.get(taken - 1) else { break };
+            joined = format!("{joined}\n{}", line.text);
+            match self.splitter.split(&joined) {
+                Some(cells) if cells.len() == self.header().len() => {
+                    self.read_ahead.drain(..taken);
+                    return Ok(cells);
+                }
+                Some(_) => break,
+                None => {}
+            }
+        }
+        Err(Fault::new(format!("a quote mark in {} is never closed", quoted(&first.text)))
+            .at(self.path(), first.number))
+    }
+
+    fn next_row(&mut self) -> Result<Option<Row>, ReadError> {
+        while let Some(line) = self.next_line()? {
+            let width = self.header().len();
+            let split = self.splitter.split(&line.text);
+            // An id may start with a hash, but then its row is a full one.
+            let is_full = split.as_ref().is_some_and(|cells| cells.len() == width);
+            if line.text.trim_start().strip_prefix('#').is_some_and(|rest| !is_full || !self.starts_with_id(rest)) {
+                continue;
+            }
+            let mut cells = match split {
+                Some(cells) => cells,
+                None => self.continued(&line)?,
+            };
+            if cells.iter().all(String::is_empty) || cells == self.header() {
+                continue;
+            }
+            let is_short = self.splitter.delimiter == b' ' && cells.len() < width;
+            if is_short || cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+                let hint = if is_short { "" } else { " (a decimal comma, or a delimiter in text, needs quotes)" };
+                let problem = format!("{} has {} cells and the header {width}{hint}", quoted(&line.text), cells.len());
+                return Err(Fault::new(problem).at(self.path(), line.number));
+            }
+            cells.resize(width, String::new());
+            self.shape.write_decimal_points(&mut cells);
+            return Ok(Some(Row::new(self.shape.clone(), line.number, cells)));
+        }
+        Ok(None)
+    }
+
+    fn starts_with_id(&self, after_hash: &str) -> bool {
+        self.shape.column("event").is_some_and(|column| column.index == 0)
+            && after_hash.starts_with(|c: char| c.is_ascii_digit())
+    }
+}
+
+impl Iterator for Table {
+    type Item = Result<Row, ReadError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_row().transpose()
+    }
+}
+
+impl Shape {
+    fn column(&self, name: &str) -> Option<columns::Column> {
+        if let Some(column) = self.layout.columns.get(name) {
+            return Some(*column);
+        }
+        if columns::known_names().any(|known| known == name) {
+            return None;
+        }
+        columns::find(&self.layout.header.iter().map(|cell| columns::Title::new(cell)).collect::<Vec<_>>(), name)
+    }
+
+    fn write_decimal_points(&self, cells: &mut [String]) {
+        let is_column = |name: &str, index| self.column(name).is_some_and(|column| column.index == index);
+        for (index, cell) in cells.iter_mut().enumerate() {
+            if cell.bytes().all(|byte| byte.is_ascii_digit()) {
+                continue;
+            }
+            // Of all our quantities only metres reach the thousands.
+            let in_metres = |name, factor| self.column(name).is_some_and(|c| c.index == index && c.factor == factor);
+            if in_metres("elev_m", 1.0) || in_metres("depth_km", 1e-3) {
+                if let Some(value) = number::parse_grouped(cell, self.decimal_comma)
+                    && cell.parse() != Ok(value)
+                {
+                    *cell = value.to_string();
+                }
+            } else if cell.contains(',')
+                && number::parse(cell).is_some()
+                && !NAME_COLUMNS.iter().any(|name| is_column(name, index))
+            {
+                *cell = cell.replace(',', ".");
+            }
+        }
+    }
+}

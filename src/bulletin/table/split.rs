@@ -1,0 +1,46 @@
+//! Cutting a line into cells.
+
+use csv_core::ReadRecordResult;
+
+/// A blank stands for any run of white space.
+pub const DELIMITERS: [u8; 5] = *b",;\t| ";
+
+pub struct Splitter {
+    pub delimiter: u8,
+    parser: csv_core::Reader,
+}
+
+impl Splitter {
+    pub fn new(delimiter: u8) -> Self {
+        Self { delimiter, parser: csv_core::ReaderBuilder::new().delimiter(delimiter).build() }
+    }
+
+    /// Trimmed cells, or `None` if a quotation is still open at the end.
+    pub fn split(&mut self, line: &str) -> Option<Vec<String>> {
+        if !line.contains('"') {
+            return Some(match self.delimiter {
+                b' ' => line.split_whitespace().map(cleaned).collect(),
+                other => line.split(char::from(other)).map(cleaned).collect(),
+            });
+        }
+        let input = format!("{line}\n");
+        let (mut bytes, mut ends) = (vec![0; input.len()], vec![0; input.len() + 1]);
+        self.parser.reset();
+        let (outcome, _, _, count) = self.parser.read_record(input.as_bytes(), &mut bytes, &mut ends);
+        let starts = std::iter::once(&0).chain(&ends);
+        let cells = starts.zip(&ends[..count]).filter(|(start, end)| self.delimiter != b' ' || start < end);
+        (outcome == ReadRecordResult::Record)
+            .then(|| cells.map(|(&start, &end)| cleaned(&String::from_utf8_lossy(&bytes[start..end]))).collect())
+    }
+}
+
+/// Takes off padding, and the marks with which a cell is kept from being a formula or a number.
+fn cleaned(cell: &str) -> String {
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}');
+    let guards = |rest: &&str| {
+        rest.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
+            || (!rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_digit()))
+    };
+    let in_quotes = || cell.strip_prefix('=').unwrap_or(cell).strip_prefix('"')?.strip_suffix('"');
+    cell.strip_prefix('\'').filter(guards).or_else(in_quotes).unwrap_or(cell).to_owned()
+}

@@ -1,0 +1,248 @@
+//! The one place where bytes become text: gzip, byte-order marks, UTF-16, code pages and line ends.
+
+use std::{
+    fs::File,
+    io::{self, BufRead, Cursor, Read},
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use sha2::{Digest, Sha256};
+
+use super::{
+    error::ReadError,
+    limits::{FREE_EXPANSION_BYTES, MAX_DECOMPRESSED_BYTES, MAX_EXPANSION_RATIO, MAX_SMALL_FILE_BYTES},
+};
+
+/// How much text is decoded at a time, and so how much of a file's start is there to recognise it by.
+const CHUNK_BYTES: u64 = 256 << 10;
+const SIGNATURE_BYTES: u64 = 512;
+const FOREIGN_SIGNATURES: [(&[u8], &str); 5] = [
+    (b"PK\x03\x04", "is a zip archive or a spreadsheet workbook; unpack it, or save the sheet as CSV"),
+    (b"\xd0\xcf\x11\xe0", "is a spreadsheet workbook; save the sheet as CSV"),
+    (b"BZh9", "is compressed with bzip2; unpack it, or use gzip"),
+    (b"\xfd7zXZ", "is compressed with xz; unpack it, or use gzip"),
+    (b"\x28\xb5\x2f\xfd", "is compressed with zstd; unpack it, or use gzip"),
+];
+
+type Bytes = Box<dyn Read + Send>;
+
+/// A small text file, whole, as UTF-8 with `\n` line ends.
+pub fn read_text(path: &Path) -> Result<String, ReadError> {
+    let mut text = String::new();
+    let length = open_text(path)?.take(MAX_SMALL_FILE_BYTES + 1).read_to_string(&mut text);
+    if length.map_err(ReadError::io(path))? as u64 > MAX_SMALL_FILE_BYTES {
+        let limit_mib = MAX_SMALL_FILE_BYTES >> 20;
+        return Err(ReadError::in_file(path, format!("is over the size limit of {limit_mib} MiB for such a file")));
+    }
+    Ok(text)
+}
+
+/// A text file of any size, as a stream of UTF-8 with `\n` line ends.
+pub fn open_text(path: &Path) -> Result<Text, ReadError> {
+    Text::new(path, File::open(path).map_err(ReadError::io(path))?)
+}
+
+/// Decoded text. The source is read once from start to end, so it can be a pipe.
+pub struct Text {
+    path: PathBuf,
+    source: Bytes,
+    receipt: Receipt,
+    /// The start of a character that the last chunk cut in two.
+    undecoded: Vec<u8>,
+    carriage_returns: usize,
+    decoded: String,
+    consumed: usize,
+    ended: bool,
+}
+
+/// What is known of a file's bytes once its text has been read.
+#[derive(Clone, Default)]
+pub struct Receipt(Arc<Mutex<Tally>>);
+
+#[derive(Default)]
+struct Tally {
+    digest: Sha256,
+    stored_bytes: u64,
+    used_code_page: bool,
+}
+
+impl Receipt {
+    fn with<T>(&self, action: impl FnOnce(&mut Tally) -> T) -> T {
+        action(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn sha256(&self) -> String {
+        self.with(|tally| format!("{:x}", tally.digest.clone().finalize()))
+    }
+
+    /// Some bytes were not UTF-8, and were read as Windows-1252.
+    pub fn used_code_page(&self) -> bool {
+        self.with(|tally| tally.used_code_page)
+    }
+}
+
+impl Text {
+    /// `path` only names the source in messages.
+    pub fn new(path: &Path, stored: impl Read + Send + 'static) -> Result<Self, ReadError> {
+        let receipt = Receipt::default();
+        let stored = Box::new(Tallied { source: stored, receipt: receipt.clone() });
+        let (mut start, mut source) = peek(stored).map_err(ReadError::io(path))?;
+        if start.starts_with(b"\x1f\x8b") {
+            let expanding = flate2::read::MultiGzDecoder::new(source);
+            let limited = Box::new(Limited { source: expanding, receipt: receipt.clone(), expanded_bytes: 0 });
+            (start, source) = peek(limited).map_err(ReadError::io(path))?;
+        }
+        if let Some((_, problem)) = FOREIGN_SIGNATURES.iter().find(|(signature, _)| start.starts_with(signature)) {
+            return Err(ReadError::in_file(path, *problem));
+        }
+        if let Some(encoding) = utf16_encoding(&start) {
+            source = Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source));
+        } else if start.iter().filter(|&&byte| byte == 0).count() > 4 {
+            return Err(ReadError::in_file(path, "is not text in UTF-8, UTF-16 or a Windows code page"));
+        }
+        let mut text = Self {
+            path: path.to_owned(),
+            source,
+            receipt,
+            undecoded: Vec::new(),
+            carriage_returns: 0,
+            decoded: String::new(),
+            consumed: 0,
+            ended: false,
+        };
+        text.fill_buf().map_err(ReadError::io(path))?;
+        Ok(text)
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn receipt(&self) -> Receipt {
+        self.receipt.clone()
+    }
+
+    /// The start of the file, as long as nothing has been consumed.
+    pub fn head(&self) -> &str {
+        &self.decoded
+    }
+
+    fn decode_chunk(&mut self) -> io::Result<()> {
+        let mut bytes = std::mem::take(&mut self.undecoded);
+        self.ended = (self.source.by_ref().take(CHUNK_BYTES).read_to_end(&mut bytes)? as u64) < CHUNK_BYTES;
+        self.decoded.clear();
+        self.consumed = 0;
+        let mut pieces = bytes.utf8_chunks().peekable();
+        while let Some(piece) = pieces.next() {
+            self.append(piece.valid());
+            if pieces.peek().is_none() && !self.ended {
+                self.undecoded = piece.invalid().to_vec();
+            } else if !piece.invalid().is_empty() {
+                self.receipt.with(|tally| tally.used_code_page = true);
+                self.append(&WINDOWS_1252.decode_without_bom_handling(piece.invalid()).0);
+            }
+        }
+        if self.ended && self.carriage_returns > 0 {
+            self.append("\n");
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, text: &str) {
+        for character in text.chars() {
+            match character {
+                '\r' => self.carriage_returns += 1,
+                // Joined files carry byte-order marks in the middle, and old DOS ones end in Ctrl-Z.
+                '\u{feff}' | '\u{1a}' => {}
+                _ => {
+                    let lone_returns = std::mem::take(&mut self.carriage_returns);
+                    if lone_returns > 0 && character != '\n' {
+                        self.decoded.extend(std::iter::repeat_n('\n', lone_returns.min(CHUNK_BYTES as usize)));
+                    }
+                    self.decoded.push(character);
+                }
+            }
+        }
+    }
+}
+
+impl BufRead for Text {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        while self.consumed >= self.decoded.len() && !self.ended {
+            self.decode_chunk()?;
+        }
+        Ok(self.decoded.as_bytes().get(self.consumed..).unwrap_or_default())
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.consumed += amount;
+    }
+}
+
+impl Read for Text {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.fill_buf()?.read(buffer)?;
+        self.consume(length);
+        Ok(length)
+    }
+}
+
+fn peek(mut source: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
+    let mut start = Vec::new();
+    source.by_ref().take(SIGNATURE_BYTES).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))
+}
+
+/// By the byte-order mark, or else by the zero in every other byte of mostly Latin text.
+fn utf16_encoding(start: &[u8]) -> Option<&'static Encoding> {
+    let pairs = start.len() / 2;
+    let zeros = |offset: usize| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    match start {
+        [0xff, 0xfe, 0, 0, ..] => None,
+        [0xff, 0xfe, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] => Some(UTF_16BE),
+        _ if zeros(1) * 2 > pairs && zeros(0) * 8 < pairs => Some(UTF_16LE),
+        _ if zeros(0) * 2 > pairs && zeros(1) * 8 < pairs => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+struct Tallied<R> {
+    source: R,
+    receipt: Receipt,
+}
+
+impl<R: Read> Read for Tallied<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.source.read(buffer)?;
+        self.receipt.with(|tally| {
+            tally.digest.update(&buffer[..length]);
+            tally.stored_bytes += length as u64;
+        });
+        Ok(length)
+    }
+}
+
+struct Limited<R> {
+    source: R,
+    receipt: Receipt,
+    expanded_bytes: u64,
+}
+
+impl<R: Read> Read for Limited<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let damaged = |cause: io::Error| io::Error::other(format!("the gzip data is damaged or cut short ({cause})"));
+        let length = self.source.read(buffer).map_err(damaged)?;
+        self.expanded_bytes += length as u64;
+        let by_ratio = self.receipt.with(|tally| tally.stored_bytes) * MAX_EXPANSION_RATIO;
+        if self.expanded_bytes > by_ratio.clamp(FREE_EXPANSION_BYTES, MAX_DECOMPRESSED_BYTES) {
+            return Err(io::Error::other(format!(
+                "it expands past the limit on decompressed size ({} GiB, or {MAX_EXPANSION_RATIO} times the file)",
+                MAX_DECOMPRESSED_BYTES >> 30
+            )));
+        }
+        Ok(length)
+    }
+}

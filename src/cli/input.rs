@@ -1,0 +1,73 @@
+//! The arguments of every command that takes a bulletin.
+
+use std::path::PathBuf;
+
+use super::{WrongCall, options::positive, output};
+use crate::bulletin::{self, Bulletin, DateOrder, Log, ReadOptions, Station};
+
+/// Where the events, picks and stations come from.
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Input")]
+pub struct BulletinArguments {
+    /// Files or folders: ISF, ISC CSV, QuakeML, CSS3.0, Nordic, MNF, native CSV or a residual table, gzipped or not.
+    /// Several are merged, and the earlier is preferred
+    #[arg(value_name = "BULLETIN")]
+    pub bulletin: Vec<PathBuf>,
+    /// Station list: CSV, FDSN text, StationXML, CSS site, ISC registry, STATION0.HYP or mloc; can be repeated
+    #[arg(long, value_name = "FILE")]
+    pub stations: Vec<PathBuf>,
+    /// Stop at a damaged line instead of leaving it out
+    #[arg(long)]
+    pub strict: bool,
+    /// Take these authors' origins, the most wanted first [default: ground truth, else the prime origin]
+    #[arg(long, value_name = "AUTHOR,...", value_delimiter = ',')]
+    pub prefer_author: Vec<String>,
+    /// How to read a CSV date such as 03/04/2011 [default: as the file's other dates show]
+    #[arg(long, value_name = "dmy|mdy")]
+    pub date_order: Option<DateOrder>,
+    /// Origins of different catalogues are one event within this time...
+    #[arg(long, value_name = "S", default_value_t = 10.0, value_parser = positive)]
+    pub merge_seconds: f64,
+    /// ...and this distance
+    #[arg(long, value_name = "KM", default_value_t = 100.0, value_parser = positive)]
+    pub merge_km: f64,
+}
+
+impl BulletinArguments {
+    pub fn has_bulletin(&self) -> bool {
+        !self.bulletin.is_empty()
+    }
+
+    /// Reads and merges everything, and tells the user what was found and what was left out.
+    pub fn read(&self) -> anyhow::Result<Bulletin> {
+        if !self.has_bulletin() {
+            return Err(WrongCall("no bulletin given; name one or more files or folders".to_owned()).into());
+        }
+        load(&self.bulletin, &self.stations, &self.options())
+    }
+
+    /// A bulletin of nothing but the `--stations` lists.
+    pub fn read_stations_only(&self) -> anyhow::Result<Bulletin> {
+        if self.stations.is_empty() {
+            return Err(WrongCall("no stations given; name a list with --stations FILE".to_owned()).into());
+        }
+        load(&[], &self.stations, &self.options())
+    }
+
+    fn options(&self) -> ReadOptions {
+        ReadOptions { strict: self.strict, authors: self.prefer_author.clone(), date_order: self.date_order }
+    }
+}
+
+/// The sites in these lists, in the order of the files.
+pub fn read_stations(files: &[PathBuf]) -> anyhow::Result<Vec<Station>> {
+    Ok(load(&[], files, &ReadOptions::default())?.stations)
+}
+
+fn load(bulletins: &[PathBuf], station_lists: &[PathBuf], options: &ReadOptions) -> anyhow::Result<Bulletin> {
+    let mut log = Log::default();
+    let outcome = bulletin::load(bulletins, station_lists, options, &mut log);
+    log.notes.iter().for_each(output::note);
+    log.warnings.iter().for_each(output::warn);
+    Ok(outcome?)
+}
