@@ -1,0 +1,208 @@
+//! First-arrival times in a vertical slice, marched outwards from the station one column at a time.
+//!
+//! The Earth-flattening transform, which is exact for times, turns the slice into a plane. A node's time is the least,
+//! over the far edges of the cells beside it, of the time on the edge plus a straight run to the node (Fermat's
+//! principle; after Podvin & Lecomte 1991). Runs along rows are head waves and diffractions. Waves that turn back
+//! towards the station are left out, so one pass down and one up settle a column for good.
+
+use super::{mesh::Mesh, profile::Profile};
+use crate::earth::EARTH_RADIUS_KM;
+
+const TOP: usize = 0;
+const BOTTOM: usize = 1;
+
+/// Flattened slownesses of a column between two rows.
+#[derive(Debug, Clone, Copy)]
+struct Layer {
+    /// Just inside its top and its bottom.
+    edges_s_km: [f64; 2],
+    /// Over its thickness, so that a bed too thin for the rows still takes its time to cross.
+    mean_s_km: f64,
+}
+
+/// One column with its times: all that is needed to go on to the next.
+#[derive(Debug, Clone)]
+pub(super) struct Front {
+    angle_rad: f64,
+    pub moho_km: f64,
+    flat_depths_km: Vec<f64>,
+    layers: Vec<Layer>,
+    pub times_s: Vec<f64>,
+}
+
+impl Front {
+    /// The column under the station.
+    pub fn start(mesh: &Mesh, profile: &Profile) -> Self {
+        let mut front = Self::unreached(mesh, 0.0, profile, None);
+        front.times_s[0] = 0.0;
+        for (row, layer) in front.layers.iter().enumerate() {
+            front.times_s[row + 1] = front.times_s[row] + layer.mean_s_km * front.thickness_km(row);
+        }
+        front
+    }
+
+    fn unreached(mesh: &Mesh, angle_rad: f64, profile: &Profile, neighbour: Option<&Self>) -> Self {
+        let moho_km = profile.moho_km;
+        let flat_depths_km = match neighbour {
+            Some(neighbour) if neighbour.moho_km == moho_km => neighbour.flat_depths_km.clone(),
+            _ => mesh.row_depths_km(moho_km).map(|km| -EARTH_RADIUS_KM * shrinkage(km).ln()).collect(),
+        };
+        let times_s = vec![f64::INFINITY; flat_depths_km.len()];
+        Self { angle_rad, moho_km, flat_depths_km, layers: layers(mesh, profile), times_s }
+    }
+
+    fn thickness_km(&self, layer: usize) -> f64 {
+        self.flat_depths_km[layer + 1] - self.flat_depths_km[layer]
+    }
+
+    /// The next column.
+    pub fn advance(&self, mesh: &Mesh, angle_rad: f64, profile: &Profile) -> Self {
+        let mut next = Self::unreached(mesh, angle_rad, profile, Some(self));
+        let width_km = (angle_rad - self.angle_rad) * EARTH_RADIUS_KM;
+        let sags_s = self.sags_s();
+        let rows = self.flat_depths_km.iter().zip(&next.flat_depths_km);
+        let row_lengths_km: Vec<f64> = rows.map(|(from, to)| length_km(width_km, to - from)).collect();
+        let step = Step { from: self, width_km, row_lengths_km: &row_lengths_km, sags_s: &sags_s };
+        for layer in 0..next.layers.len() {
+            step.relax::<BOTTOM>(&mut next, layer);
+        }
+        for layer in (0..next.layers.len()).rev() {
+            step.relax::<TOP>(&mut next, layer);
+        }
+        next
+    }
+
+    /// For each layer, four times how far the time midway lies under the straight line between its rows.
+    /// Allowing for it makes the scheme second order for flat rays, which cross hundreds of columns.
+    /// The lesser curvature of the two rows is taken, because a kink on one of them is not curvature.
+    fn sags_s(&self) -> Vec<f64> {
+        let count = self.layers.len();
+        let slope = |layer: usize| (self.times_s[layer + 1] - self.times_s[layer]) / self.thickness_km(layer);
+        let mut sags_s = vec![0.0; count];
+        let (mut slope_above, mut bend_above) = (slope(0), 0.0_f64);
+        for (layer, sag_s) in sags_s[..count - 1].iter_mut().enumerate() {
+            let slope_below = slope(layer + 1);
+            let bend = (slope_below - slope_above) / (self.flat_depths_km[layer + 2] - self.flat_depths_km[layer]);
+            *sag_s = bend.min(bend_above).max(0.0) * self.thickness_km(layer).powi(2);
+            (slope_above, bend_above) = (slope_below, bend);
+        }
+        sags_s
+    }
+}
+
+/// The strip of cells between a finished column and the next.
+struct Step<'a> {
+    from: &'a Front,
+    width_km: f64,
+    row_lengths_km: &'a [f64],
+    sags_s: &'a [f64],
+}
+
+impl Step<'_> {
+    /// Lowers the time at the `SIDE` (top or bottom) of a layer of `next` to the best way through the cell behind it.
+    #[inline]
+    fn relax<const SIDE: usize>(&self, next: &mut Front, layer: usize) {
+        let (from, width_km) = (self.from, self.width_km);
+        let (row, other_row) = (layer + SIDE, layer + 1 - SIDE);
+        let (old, new) = (from.layers[layer], next.layers[layer]);
+        let along_s_km = 0.5 * (old.edges_s_km[SIDE] + new.edges_s_km[SIDE]);
+        let mut best_s = earlier(next.times_s[row], from.times_s[row] + along_s_km * self.row_lengths_km[row]);
+
+        // Depths are measured from the node, towards the layer's other row.
+        let sign = if SIDE == TOP { 1.0 } else { -1.0 };
+        let offset_km = |front: &Front, at: usize| sign * (front.flat_depths_km[at] - next.flat_depths_km[row]);
+        let (behind_km, corner_km, beside_km) =
+            (offset_km(from, row), offset_km(from, other_row), offset_km(next, other_row));
+        let diagonal_km = length_km(width_km, corner_km);
+        let by_corner_s = from.times_s[other_row] + 0.5 * (old.mean_s_km + new.mean_s_km) * diagonal_km;
+        best_s = earlier(best_s, by_corner_s);
+
+        // Each edge is crossed at the slowness of the run from its near end. The far end's time is adjusted
+        // so that the run from there comes out right too, which carries the gradient within the cell.
+        let back = Edge {
+            times_s: [from.times_s[row], by_corner_s - along_s_km * diagonal_km],
+            length_km: corner_km - behind_km,
+            foot_km: -behind_km,
+            clearance_km: width_km,
+        };
+        if let Some((time_s, fraction)) = back.cross(along_s_km) {
+            best_s = earlier(best_s, time_s - self.sags_s[layer] * fraction * (1.0 - fraction));
+        }
+        if next.times_s[other_row] < best_s {
+            best_s = earlier(best_s, next.times_s[other_row] + new.mean_s_km * beside_km);
+            let length_km = self.row_lengths_km[other_row];
+            let share = beside_km / length_km;
+            let across = Edge {
+                times_s: [next.times_s[other_row], by_corner_s - new.mean_s_km * diagonal_km],
+                length_km,
+                foot_km: share * (beside_km - corner_km),
+                clearance_km: share * width_km,
+            };
+            if let Some((time_s, _)) = across.cross(new.mean_s_km) {
+                best_s = earlier(best_s, time_s);
+            }
+        }
+        next.times_s[row] = best_s;
+    }
+}
+
+/// A cell's edge, along which time is linear, as seen from a node.
+struct Edge {
+    times_s: [f64; 2],
+    length_km: f64,
+    /// From the edge's first end to the point of its line that is nearest the node, and from there to the node.
+    foot_km: f64,
+    clearance_km: f64,
+}
+
+impl Edge {
+    /// The time of the plane wave at the node, and how far along the edge its ray crosses, if it does.
+    #[inline]
+    fn cross(&self, slowness_s_km: f64) -> Option<(f64, f64)> {
+        let per_km = self.length_km.recip();
+        let along_s_km = (self.times_s[1] - self.times_s[0]) * per_km;
+        let square = slowness_s_km * slowness_s_km - along_s_km * along_s_km;
+        if square <= 0.0 || (along_s_km >= 0.0 && self.foot_km <= 0.0) {
+            return None;
+        }
+        let normal_s_km = square.sqrt();
+        let fraction = (self.foot_km - self.clearance_km * along_s_km / normal_s_km) * per_km;
+        let time_s = self.times_s[0] + along_s_km * self.foot_km + normal_s_km * self.clearance_km;
+        (0.0..=1.0).contains(&fraction).then_some((time_s, fraction))
+    }
+}
+
+/// `f64::min` and `f64::hypot` guard against cases that cannot arise here, at several times the cost.
+fn earlier(a_s: f64, b_s: f64) -> f64 {
+    if b_s < a_s { b_s } else { a_s }
+}
+
+fn length_km(x_km: f64, z_km: f64) -> f64 {
+    (x_km * x_km + z_km * z_km).sqrt()
+}
+
+/// Radius over the Earth's radius: what flattening multiplies slowness by.
+fn shrinkage(depth_km: f64) -> f64 {
+    1.0 - depth_km * EARTH_RADIUS_KM.recip()
+}
+
+fn layers(mesh: &Mesh, profile: &Profile) -> Vec<Layer> {
+    let mut speeds = profile.speeds_km_s.descend();
+    let (mut depth_km, mut slowness_s_km) = (0.0, speeds.move_to(0.0)[1].recip());
+    let layer = |bottom_km: f64| {
+        let (top_km, top_s_km) = (depth_km, slowness_s_km);
+        let mut crossing_s = 0.0;
+        loop {
+            let stop_km = earlier(bottom_km, speeds.next_km());
+            let [above_km_s, below_km_s] = speeds.move_to(stop_km);
+            let above_s_km = shrinkage(stop_km) / above_km_s;
+            crossing_s += 0.5 * (slowness_s_km + above_s_km) * (stop_km - depth_km);
+            depth_km = stop_km;
+            slowness_s_km = if below_km_s == above_km_s { above_s_km } else { shrinkage(stop_km) / below_km_s };
+            if stop_km >= bottom_km {
+                return Layer { edges_s_km: [top_s_km, above_s_km], mean_s_km: crossing_s / (bottom_km - top_km) };
+            }
+        }
+    };
+    mesh.row_depths_km(profile.moho_km).skip(1).map(layer).collect()
+}

@@ -1,0 +1,138 @@
+//! Delays along one great circle from a station: the solver's 3-D time less its own 1-D time, so that the error of
+//! the mesh cancels. By reciprocity, one solution from the station serves every source in the slice.
+
+use std::{f64::consts::PI, sync::OnceLock};
+
+use super::{
+    curve::Curve,
+    eikonal::Front,
+    mesh::{Bracket, Mesh},
+    profile::Profile,
+};
+use crate::earth::{MAX_DEPTH_KM, TravelTimes};
+
+/// Most sources are in the top rows, down to about 70 km. Keeping only these saves more than half the memory.
+const SHALLOW_ROWS: usize = 32;
+/// A speed function is sampled this far to each side of a row, to tell the sides of a discontinuity apart.
+const SIDE_KM: f64 = 1e-6;
+
+/// Solves slices against one 1-D model. Worth keeping, since it holds that model's own solution.
+#[derive(Debug)]
+pub struct SliceSolver {
+    mesh: Mesh,
+    base: Profile,
+    base_times: OnceLock<SliceTimes>,
+}
+
+/// The delays in one slice.
+#[derive(Debug)]
+pub struct Slice<'a> {
+    solver: &'a SliceSolver,
+    times: SliceTimes,
+    reach_rad: f64,
+}
+
+/// The columns solved so far.
+#[derive(Debug, Default)]
+pub(super) struct SliceTimes {
+    kept_rows: usize,
+    /// Column after column.
+    times_s: Vec<f32>,
+    mohos_km: Vec<f64>,
+    front: Option<Front>,
+}
+
+/// Where a source lies in a slice.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Spot {
+    columns: Bracket,
+    depth_km: f64,
+}
+
+impl SliceSolver {
+    pub fn new(times: &TravelTimes) -> Self {
+        Self::with_levels(times, &[])
+    }
+
+    pub(super) fn with_levels(times: &TravelTimes, levels_km: &[&[f64]]) -> Self {
+        let base = Profile::of_model(times.model(), times.phase());
+        Self { mesh: Mesh::new(&base, levels_km), base, base_times: OnceLock::new() }
+    }
+
+    /// The slice out to `reach_deg` in which `speed_km_s(angle_rad, depth_km)` is the speed, with the angle counted
+    /// from the station. Speeds must be above zero. Only the 1-D model's discontinuities stay sharp.
+    pub fn solve(&self, reach_deg: f64, speed_km_s: impl Fn(f64, f64) -> f64) -> Slice<'_> {
+        self.solve_profiles(reach_deg, |angle_rad| {
+            let sides = self.mesh.depths_km.iter().flat_map(|&km| [(km, (km - SIDE_KM).max(0.0)), (km, km + SIDE_KM)]);
+            let speeds_km_s = Curve::from_iter(sides.map(|(km, side_km)| (km, speed_km_s(angle_rad, side_km))));
+            Profile { speeds_km_s, moho_km: self.base.moho_km }
+        })
+    }
+
+    /// The same from `profile_at(angle_rad)`, whose Moho stays sharp at any depth.
+    pub fn solve_profiles(&self, reach_deg: f64, profile_at: impl Fn(f64) -> Profile) -> Slice<'_> {
+        let reach_rad = reach_deg.to_radians().max(0.0);
+        Slice { solver: self, times: self.solve_all_depths(reach_rad, profile_at), reach_rad }
+    }
+
+    fn solve_all_depths(&self, reach_rad: f64, profile_at: impl Fn(f64) -> Profile) -> SliceTimes {
+        let mut times = SliceTimes { kept_rows: self.deep_rows(), ..SliceTimes::default() };
+        self.extend(&mut times, self.spot(reach_rad, 0.0), profile_at);
+        times
+    }
+
+    pub(super) fn base(&self) -> &Profile {
+        &self.base
+    }
+
+    pub(super) fn spot(&self, angle_rad: f64, depth_km: f64) -> Spot {
+        Spot { columns: Bracket::find(&self.mesh.angles_rad, angle_rad), depth_km: depth_km.clamp(0.0, MAX_DEPTH_KM) }
+    }
+
+    fn deep_rows(&self) -> usize {
+        self.mesh.rows_around(MAX_DEPTH_KM, self.base.moho_km).before + 2
+    }
+
+    /// Solves as much more of a slice as a source needs. No column depends on how far the slice goes on,
+    /// so the order in which sources come does not matter.
+    pub(super) fn extend(&self, times: &mut SliceTimes, spot: Spot, profile_at: impl Fn(f64) -> Profile) {
+        // A source lies in the deepest row where the crust is thinnest.
+        let is_shallow = self.mesh.rows_around(spot.depth_km, f64::MIN_POSITIVE).before + 2 <= SHALLOW_ROWS;
+        let kept_rows = if is_shallow { SHALLOW_ROWS.min(self.deep_rows()) } else { self.deep_rows() };
+        if times.kept_rows < kept_rows {
+            *times = SliceTimes { kept_rows, ..SliceTimes::default() };
+        }
+        let angles_rad = self.mesh.angles_rad.get(times.mohos_km.len()..spot.columns.before + 2).unwrap_or_default();
+        times.times_s.reserve_exact(angles_rad.len() * times.kept_rows);
+        for &angle_rad in angles_rad {
+            let profile = profile_at(angle_rad);
+            let front = match &times.front {
+                Some(last) => last.advance(&self.mesh, angle_rad, &profile),
+                None => Front::start(&self.mesh, &profile),
+            };
+            times.times_s.extend(front.times_s[..times.kept_rows].iter().map(|&time_s| time_s as f32));
+            times.mohos_km.push(front.moho_km);
+            times.front = Some(front);
+        }
+    }
+
+    /// The 3-D time less the 1-D time, in a slice that has been extended to the spot.
+    pub(super) fn delay_s(&self, times: &SliceTimes, spot: Spot) -> f64 {
+        let base_times = self.base_times.get_or_init(|| self.solve_all_depths(PI, |_| self.base.clone()));
+        self.time_s(times, spot) - self.time_s(base_times, spot)
+    }
+
+    fn time_s(&self, times: &SliceTimes, spot: Spot) -> f64 {
+        spot.columns.interpolate(|column| {
+            let rows = self.mesh.rows_around(spot.depth_km, times.mohos_km[column]);
+            rows.interpolate(|row| f64::from(times.times_s[column * times.kept_rows + row]))
+        })
+    }
+}
+
+impl Slice<'_> {
+    /// The time through the slice less that through the 1-D model. A source past the slice's reach is put on its end.
+    pub fn delay_s(&self, distance_deg: f64, depth_km: f64) -> f64 {
+        self.solver.delay_s(&self.times, self.solver.spot(distance_deg.to_radians().min(self.reach_rad), depth_km))
+    }
+}
