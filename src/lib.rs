@@ -8,6 +8,8 @@ mod earth;
 
 mod bulletin;
 
+mod model_files;
+
 mod cli;
 
 pub use cli::run_command_line;

@@ -23,3 +23,9 @@ pub use table::{Row, Table};
 pub use text::{open_text, read_text};
 pub use types::{Bulletin, Event, InputFile, Pick, ResidualRow, Station, Time, Unplaced};
 pub use write::write_native;
+
+// For the readers of other kinds of text.
+pub use error::{Fault, quoted};
+pub use lines::{Line, Lines};
+pub use table::{CellSplitter, is_null_cell, parse_number};
+pub use text::Text;

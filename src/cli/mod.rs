@@ -1,5 +1,6 @@
 //! The command line: arguments, progress and printing. No science lives here.
 
+mod background;
 mod config;
 mod input;
 mod options;

@@ -6,6 +6,9 @@ mod number;
 mod row;
 mod split;
 
+pub use number::{is_null as is_null_cell, parse as parse_number};
+pub use split::Splitter as CellSplitter;
+
 use std::{
     collections::VecDeque,
     path::{Path, PathBuf},

@@ -47,7 +47,8 @@ impl Layered {
         let map_size = layers.speeds_km_s.len() / CRUST_LAYERS;
         let mut lattice = Lattice::new(&with_values(vec![0.0; map_size * 2 * MANTLE]), 2 * MANTLE)?;
         let rock_km_s = base.speed_km_s(0.0) as f32;
-        for ((column, tops), speeds) in lattice.columns_mut().zip(tops_km.columns_mut()).zip(speeds_km_s.columns_mut()) {
+        for ((column, tops), speeds) in lattice.columns_mut().zip(tops_km.columns_mut()).zip(speeds_km_s.columns_mut())
+        {
             let (thicknesses_km, times_s) = column.split_at_mut(MANTLE);
             let mut height_km = tops[WATER];
             for layer in [WATER].into_iter().chain(UPPER_CRYSTALLINE..MANTLE).chain(WATER + 1..UPPER_CRYSTALLINE) {

@@ -69,14 +69,19 @@ impl Gridded {
         let at_level = |what: &str, level: usize| format!("{what} at {} km", depths_km[level]);
         if grid.quantity == Quantity::Percent {
             values.check_values(-90.0..=100.0, |level| at_level("a perturbation in percent", level))?;
-            let reach = reach(&depths_km, base, depths_km[0] <= SURFACE_KM, depths_km[depths_km.len() - 1] < base.moho_km);
+            let reach =
+                reach(&depths_km, base, depths_km[0] <= SURFACE_KM, depths_km[depths_km.len() - 1] < base.moho_km);
             return Ok(Self { depths_km, percents: values, reference_km_s: None, reach });
         }
 
         values.check_values(0.0..=MAX_SPEED_KM_S, |level| at_level("a speed in km/s", level))?;
         // No path that we predict crosses water or the core; the 1-D model's rock stands in for them.
         let fastest_fluid_km_s = if phase == Phase::P { 1.55 } else { 0.05 };
-        values.columns_mut().flatten().filter(|speed| **speed <= fastest_fluid_km_s).for_each(|speed| *speed = f32::NAN);
+        values
+            .columns_mut()
+            .flatten()
+            .filter(|speed| **speed <= fastest_fluid_km_s)
+            .for_each(|speed| *speed = f32::NAN);
         let levels = compare_levels(&mut values, &depths_km, base);
         let mut ratios: Vec<f64> = levels.iter().map(|level| level.mean_km_s / level.reference_km_s).collect();
         ratios.retain(|ratio| ratio.is_finite());
@@ -126,8 +131,9 @@ impl Gridded {
         let reference_km_s = self.reference_km_s.as_ref().unwrap_or(&base.speeds_km_s);
         let own_km_s = Curve::combine([reference_km_s, &percents], |[km_s, percent]| km_s * (1.0 + 0.01 * percent));
         let weights = Curve::combine([&filled, &self.reach], |[filled, reach]| filled * reach * corners.presence);
-        profile.speeds_km_s =
-            Curve::combine([&profile.speeds_km_s, &own_km_s, &weights], |[under, own, weight]| lerp(under, own, weight));
+        profile.speeds_km_s = Curve::combine([&profile.speeds_km_s, &own_km_s, &weights], |[under, own, weight]| {
+            lerp(under, own, weight)
+        });
     }
 
     pub fn covers(&self, position: Position, depth_km: f64) -> bool {

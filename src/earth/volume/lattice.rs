@@ -94,7 +94,14 @@ impl Lattice {
             let (column, width) = (index / self.levels, self.lons_deg.len());
             let (lon, lat) = (self.lons_deg[column % width], self.lats_deg[column / width]);
             let (min, max) = range.into_inner();
-            return Err(VolumeError::Value { value: self.values[index], lon, lat, what: what(index % self.levels), min, max });
+            return Err(VolumeError::Value {
+                value: self.values[index],
+                lon,
+                lat,
+                what: what(index % self.levels),
+                min,
+                max,
+            });
         }
         if self.values.iter().all(|value| value.is_nan()) { Err(VolumeError::Empty) } else { Ok(()) }
     }

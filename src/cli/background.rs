@@ -1,0 +1,53 @@
+//! `--background`: the 3-D model that corrections start from.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+
+use super::output;
+use crate::{
+    bulletin::{InputFile, Log},
+    earth::{Background, TravelTimes},
+    model_files::{self, ModelOptions, Unit},
+};
+
+/// The files of a 3-D model, and what they may leave unsaid.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Base model")]
+pub struct BackgroundArguments {
+    /// 3-D model: EarthScope netCDF or GeoCSV, lon/lat/depth/speed text, CRUST1.0's folder, or a Moho map.
+    /// Repeat it to stack models: later ones lie over earlier ones, and a crust over all
+    #[arg(long, value_name = "MODEL")]
+    pub background: Vec<PathBuf>,
+    /// Variable or column of the 3-D model to read [default: the speed of --phase]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', requires = "background")]
+    background_variable: Vec<String>,
+    /// Unit of a 3-D model that states none: km/s, m/s, percent or fraction
+    #[arg(long, value_name = "UNIT", requires = "background")]
+    background_unit: Option<Unit>,
+    /// Columns of a 3-D model without a header, such as lat,lon,depth,dvp [default: lon,lat,depth,vp,vs]
+    #[arg(long, value_name = "NAME,NAME", value_delimiter = ',', requires = "background")]
+    background_columns: Vec<String>,
+}
+
+impl BackgroundArguments {
+    /// The stacked models and the files they came from, if any were named. Says how each was understood.
+    pub fn read(&self, times: &TravelTimes) -> anyhow::Result<Option<(Background, Vec<InputFile>)>> {
+        let options = ModelOptions {
+            columns: self.background_columns.clone(),
+            variables: self.background_variable.clone(),
+            unit: self.background_unit,
+        };
+        let mut log = Log::default();
+        let outcome = model_files::read_background(&self.background, &options, times, &mut log);
+        log.notes.iter().for_each(output::note);
+        log.warnings.iter().for_each(output::warn);
+        Ok(outcome?)
+    }
+}
+
+/// One model that needs no options.
+pub fn read_model(path: &Path, times: &TravelTimes) -> anyhow::Result<Background> {
+    let arguments = BackgroundArguments { background: vec![path.to_owned()], ..BackgroundArguments::default() };
+    Ok(arguments.read(times)?.context("a model was named")?.0)
+}

@@ -1,0 +1,14 @@
+//! The files that hold 3-D Earth models. Formats are recognised by content.
+
+mod crust1;
+mod header;
+mod load;
+mod netcdf;
+mod nodes;
+mod table;
+mod variables;
+mod write;
+
+pub use load::{ModelOptions, read_background};
+pub use variables::Unit;
+pub use write::write_speed_grid;
