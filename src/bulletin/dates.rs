@@ -20,7 +20,7 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-const YEARS: std::ops::RangeInclusive<i64> = 1..=9998;
+const YEARS: std::ops::RangeInclusive<i64> = 1..=9999;
 
 /// How to read 03/04/2011.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,6 +85,14 @@ pub fn from_epoch_seconds(seconds: f64) -> Option<Time> {
 pub fn seconds_of_day(hour: i64, minute: i64, second: f64) -> Option<f64> {
     let in_day = (0..24).contains(&hour) && (0..60).contains(&minute) && (0.0..61.0).contains(&second);
     (in_day || (hour, minute, second) == (24, 0, 0.0)).then(|| (hour * 3600 + minute * 60) as f64 + second)
+}
+
+/// The instant with this time of day that is nearest to an origin time, so that a pick can cross midnight.
+pub fn nearest_with_clock(origin_time: Option<Time>, seconds_of_day: f64) -> Time {
+    const DAY: i64 = 86_400_000_000;
+    let origin = origin_time.map_or(0, |time| time.microseconds_since_1970);
+    let clock = (seconds_of_day * 1e6).round() as i64;
+    Time { microseconds_since_1970: origin + (clock - origin + DAY / 2).rem_euclid(DAY) - DAY / 2 }
 }
 
 /// A time in UTC, unless the text gives an offset. `field` names it in the fault.

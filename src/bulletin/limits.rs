@@ -10,4 +10,6 @@ pub const MAX_DECOMPRESSED_BYTES: u64 = 64 << 30;
 pub const MAX_EXPANSION_RATIO: u64 = 500;
 /// Files that expand to less than this may do so by any ratio.
 pub const FREE_EXPANSION_BYTES: u64 = 64 << 20;
+/// Distinct places, networks and epochs under one station code.
+pub const MAX_ENTRIES_PER_CODE: usize = 2000;
 pub const MAX_XML_DEPTH: usize = 64;

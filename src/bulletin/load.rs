@@ -1,17 +1,21 @@
 //! From the user's files to one bulletin.
 
-use std::{collections::HashMap, path::PathBuf};
+use std::{
+    collections::{HashMap, HashSet},
+    path::PathBuf,
+};
 
 use super::{
     dates::DateOrder,
     error::ReadError,
-    formats::{
-        Source,
-        native::{self, Kind},
-    },
-    log::{Damage, Log, counted},
-    text::open_text,
-    types::{Bulletin, InputFile, Pick, Unplaced},
+    gather::{Catalogue, Gatherer},
+    log::{Log, counted, listed},
+    merge::{self, Link, Tolerance, Version},
+    placement::Placer,
+    plausibility,
+    report::{ASSUMED_DEPTH_ERROR_KM, ASSUMED_DEPTH_KM, Report},
+    sites::Sites,
+    types::{Bulletin, Pick},
 };
 
 /// The user's choices on how files are read.
@@ -22,71 +26,179 @@ pub struct ReadOptions {
     /// Whose origins to take, the most wanted first.
     pub authors: Vec<String>,
     pub date_order: Option<DateOrder>,
+    pub merge: Tolerance,
 }
 
+/// A bulletin, and how it came about.
+#[derive(Debug, Default)]
+pub struct Loaded {
+    pub bulletin: Bulletin,
+    pub catalogue_names: Vec<String>,
+    pub links: Vec<Link>,
+    /// One for each of the bulletin's picks.
+    pub pick_networks: Vec<Option<String>>,
+}
+
+/// Reads and merges `bulletins`, the most trusted first, and gives their picks sites from `station_lists` and
+/// from the bulletins' own coordinates.
 pub fn load(
     bulletins: &[PathBuf],
     station_lists: &[PathBuf],
     options: &ReadOptions,
     log: &mut Log,
-) -> Result<Bulletin, ReadError> {
-    let mut bulletin = Bulletin::default();
-    let (mut events, mut arrivals) = (Vec::new(), Vec::new());
-    let files = bulletins.iter().flat_map(|path| match path.is_dir() {
-        true => ["events.csv", "arrivals.csv", "stations.csv"]
-            .iter()
-            .map(|name| path.join(name))
-            .filter(|file| file.exists())
-            .collect(),
-        false => vec![path.clone()],
+) -> Result<Loaded, ReadError> {
+    let mut gatherer = Gatherer::new(options, log);
+    station_lists.iter().try_for_each(|path| gatherer.add_stations(path))?;
+    bulletins.iter().try_for_each(|path| gatherer.add_bulletin(path))?;
+    let catalogues = gatherer.take_catalogues()?;
+    let Gatherer { lists, inputs, .. } = gatherer;
+    let sites = Sites::new(lists)?;
+
+    let mut loaded = Loaded { bulletin: Bulletin { inputs, ..Bulletin::default() }, ..Loaded::default() };
+    let mut placer = Placer::new(&sites);
+    let mut versions = Vec::new();
+    for (index, Catalogue { name, reports, mut residual_rows }) in catalogues.into_iter().enumerate() {
+        residual_rows.iter_mut().for_each(|row| placer.place_row(index, row));
+        loaded.bulletin.residual_rows.extend(residual_rows);
+        report_unlocated(&name, &reports, log);
+        report_reused_ids(&name, &reports, log);
+        versions.push(reports.into_iter().filter_map(|report| version(index, report, options, &mut placer)).collect());
+        loaded.catalogue_names.push(name);
+    }
+    loaded.add_events(merge::associate(versions, options.merge), &sites, options, log);
+    placer.report(log);
+
+    let bulletin = &mut loaded.bulletin;
+    let placed =
+        bulletin.picks.iter().map(|pick| pick.station).chain(bulletin.residual_rows.iter().map(|row| row.station));
+    bulletin.stations = sites.into_named(&placed.flatten().collect());
+    if !bulletins.is_empty() && bulletin.events.is_empty() && bulletin.residual_rows.is_empty() {
+        let files = listed(bulletin.inputs.iter().map(|input| format!("{} ({})", input.path, input.format)));
+        return Err(ReadError::Inconsistent(format!(
+            "no event with an origin, and no row with a residual_s, in {files}"
+        )));
+    }
+    plausibility::check_travel_times(bulletin, log)?;
+    Ok(loaded)
+}
+
+fn report_unlocated(catalogue: &str, reports: &[Report], log: &mut Log) {
+    let unlocated: Vec<&Report> = reports.iter().filter(|report| report.origins.is_empty()).collect();
+    if !unlocated.is_empty() {
+        let picks = counted(unlocated.iter().map(|report| report.readings.len()).sum(), "pick");
+        let ids = listed(unlocated.iter().map(|report| if report.id.is_empty() { "(no id)" } else { &report.id }));
+        let events = counted(unlocated.len(), "event");
+        log.warnings.push(format!("{catalogue}: {events} with no usable origin left out, with {picks}: {ids}"));
+    }
+}
+
+fn report_reused_ids(catalogue: &str, reports: &[Report], log: &mut Log) {
+    let mut first_by_id = HashMap::new();
+    let named = reports.iter().filter(|report| !report.id.is_empty());
+    let reused: Vec<&Report> =
+        named.filter(|report| *first_by_id.entry(&report.id).or_insert(&report.origins) != &report.origins).collect();
+    if !reused.is_empty() {
+        let (events, ids) = (counted(reused.len(), "event"), listed(reused.iter().map(|report| &report.id)));
+        log.warnings
+            .push(format!("{catalogue}: {events} with the id of an earlier one but another origin, kept apart: {ids}"));
+    }
+}
+
+fn version(catalogue: usize, report: Report, options: &ReadOptions, placer: &mut Placer) -> Option<Version> {
+    let origin = report.chosen_origin(&options.authors)?.clone();
+    let placed = report.phases().into_iter().zip(placer.place_readings(catalogue, &report));
+    let picks = report.readings.into_iter().zip(placed).map(|(reading, (phase, station))| {
+        let (code, phase_name, time, sigma_s) = (reading.code, reading.phase_name, reading.time, reading.sigma_s);
+        (Pick { event: 0, code, station, phase_name, phase, time, sigma_s }, reading.network)
     });
-    for (path, is_list) in files.map(|path| (path, false)).chain(station_lists.iter().map(|path| (path.clone(), true)))
-    {
-        let text = open_text(&path)?;
-        let kind = if is_list { Some(Kind::Stations) } else { Kind::of(text.head()) };
-        let (receipt, mut damage) = (text.receipt(), Damage::new(options.strict));
-        let source = Source { text, damage: &mut damage, date_order: options.date_order };
-        match kind.ok_or_else(|| ReadError::in_file(&path, "is not in a known format"))? {
-            Kind::Events => events.extend(native::read_events(source)?),
-            Kind::Arrivals => arrivals.extend(native::read_arrivals(source)?),
-            Kind::Stations => bulletin.stations.extend(native::read_stations(source)?),
-            Kind::Residuals => bulletin.residual_rows.extend(native::read_residuals(source)?),
+    Some(Version { catalogue, id: report.id, origin, magnitude: report.magnitude, picks: picks.collect() })
+}
+
+impl Loaded {
+    fn add_events(&mut self, events: Vec<Vec<Version>>, sites: &Sites, options: &ReadOptions, log: &mut Log) {
+        let mut ids = UniqueIds::default();
+        let (mut without_depth, mut lost_ground_truth) = (Vec::new(), Vec::new());
+        for (event, mut versions) in events.into_iter().enumerate() {
+            let kept = (0..versions.len()).min_by_key(|&index| versions[index].origin.author_rank(&options.authors));
+            let kept = kept.unwrap_or_default();
+            let origin = versions[kept].origin.clone();
+            let from_time = || origin.time.to_string().chars().filter(char::is_ascii_digit).take(14).collect();
+            let id = ids.claim(
+                versions.iter().map(|version| version.id.clone()).find(|id| !id.is_empty()).unwrap_or_else(from_time),
+            );
+            if origin.depth_km.is_none() {
+                without_depth.push(id.clone());
+            }
+            if origin.gt_km.is_none() && versions.iter().any(|version| version.origin.gt_km.is_some()) {
+                lost_ground_truth.push(id.clone());
+            }
+            self.bulletin.events.push(origin.to_event(id, versions.iter().find_map(|version| version.magnitude)));
+            let dropped = merge::drop_redundant_picks(&mut versions, |site| &sites.station(site).code);
+            for (index, version) in versions.into_iter().enumerate() {
+                self.links.push(Link {
+                    catalogue: version.catalogue,
+                    source_id: version.id,
+                    event,
+                    origin_kept: index == kept,
+                    time_shift_s: version.origin.time.seconds_after(origin.time),
+                    shift_km: version.origin.position.distance_km(origin.position),
+                    picks_kept: version.picks.len(),
+                    picks_dropped: dropped[index],
+                });
+                for (pick, network) in version.picks {
+                    self.bulletin.picks.push(Pick { event, ..pick });
+                    self.pick_networks.push(network);
+                }
+            }
         }
-        damage.close(&path, log)?;
-        bulletin.inputs.push(InputFile {
-            path: path.display().to_string(),
-            format: "CSV".to_owned(),
-            sha256: receipt.sha256(),
-        });
-    }
-    let mut sites = HashMap::new();
-    for (index, station) in bulletin.stations.iter().enumerate() {
-        sites.entry(&station.code).and_modify(|site| *site = Err(Unplaced::Ambiguous)).or_insert(Ok(index));
-    }
-    let place = |code: &String| sites.get(code).copied().unwrap_or(Err(Unplaced::Unknown));
-    for row in &mut bulletin.residual_rows {
-        row.station = place(&row.code);
-    }
-    for report in native::join(events, arrivals) {
-        let Some(origin) = report.chosen_origin(&options.authors) else {
+        self.report_merge(options, log);
+        if !without_depth.is_empty() {
             log.warnings.push(format!(
-                "event {} has no origin: {} left out",
-                report.id,
-                counted(report.readings.len(), "pick")
+                "{} without a depth put at {ASSUMED_DEPTH_KM} +/- {ASSUMED_DEPTH_ERROR_KM} km: {}",
+                counted(without_depth.len(), "event"),
+                listed(without_depth)
             ));
-            continue;
-        };
-        let event = bulletin.events.len();
-        bulletin.events.push(origin.to_event(report.id.clone(), report.magnitude));
-        bulletin.picks.extend(report.phases().into_iter().zip(report.readings).map(|(phase, reading)| Pick {
-            event,
-            station: place(&reading.code),
-            code: reading.code,
-            phase_name: reading.phase_name,
-            phase,
-            time: reading.time,
-            sigma_s: reading.sigma_s,
-        }));
+        }
+        if !lost_ground_truth.is_empty() {
+            log.warnings.push(format!(
+                "a later catalogue has ground truth for {}; name it first to use those origins",
+                listed(lost_ground_truth)
+            ));
+        }
     }
-    Ok(bulletin)
+
+    fn report_merge(&self, options: &ReadOptions, log: &mut Log) {
+        let events = &self.bulletin.events;
+        if self.links.len() > events.len() {
+            let dropped = counted(self.links.iter().map(|link| link.picks_dropped).sum(), "redundant pick");
+            log.notes.push(format!(
+                "merged {} catalogue entries into {}; {dropped} dropped",
+                self.links.len(),
+                counted(events.len(), "event")
+            ));
+        }
+        let is_wanted = |author: &String| options.authors.iter().any(|wanted| wanted.eq_ignore_ascii_case(author));
+        if !options.authors.is_empty() && !events.iter().filter_map(|event| event.author.as_ref()).any(is_wanted) {
+            log.warnings.push(format!("no origin is by {}", listed(&options.authors)));
+        }
+    }
+}
+
+/// Catalogues number their events independently, so an id that is taken gets a suffix.
+#[derive(Default)]
+struct UniqueIds {
+    taken: HashSet<String>,
+    suffixes: HashMap<String, usize>,
+}
+
+impl UniqueIds {
+    fn claim(&mut self, wanted: String) -> String {
+        let mut id = wanted.clone();
+        while !self.taken.insert(id.clone()) {
+            let suffix = self.suffixes.entry(wanted.clone()).or_insert(1);
+            *suffix += 1;
+            id = format!("{wanted}_{suffix}");
+        }
+        id
+    }
 }

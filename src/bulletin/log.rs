@@ -15,6 +15,17 @@ pub struct Log {
     pub warnings: Vec<String>,
 }
 
+impl Log {
+    /// Data that cannot be used: a warning, or an error if the user is `strict`.
+    pub fn loss(&mut self, problem: String, strict: bool) -> Result<(), ReadError> {
+        if strict {
+            return Err(ReadError::Inconsistent(problem));
+        }
+        self.warnings.push(problem);
+        Ok(())
+    }
+}
+
 /// Counts the records of one file that were read and that were lost.
 #[derive(Debug, Default)]
 pub struct Damage {

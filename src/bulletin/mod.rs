@@ -3,12 +3,17 @@
 mod dates;
 mod error;
 mod formats;
+mod gather;
 mod limits;
 mod lines;
 mod load;
 mod log;
+mod merge;
 mod phases;
+mod placement;
+mod plausibility;
 mod report;
+mod sites;
 mod table;
 mod text;
 mod types;
@@ -17,12 +22,13 @@ mod write;
 
 pub use dates::DateOrder;
 pub use error::ReadError;
-pub use load::{ReadOptions, load};
-pub use log::Log;
+pub use load::{Loaded, ReadOptions, load};
+pub use log::{Log, counted};
+pub use merge::Tolerance;
 pub use table::{Row, Table};
 pub use text::{open_text, read_text};
 pub use types::{Bulletin, Event, InputFile, Pick, ResidualRow, Station, Time, Unplaced};
-pub use write::write_native;
+pub use write::{CONVERTED_FILES, write_converted, write_native};
 
 // For the readers of other kinds of text.
 pub use error::{Fault, quoted};

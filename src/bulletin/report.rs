@@ -2,13 +2,15 @@
 
 use super::{
     phases,
-    types::{Event, Time},
+    types::{Event, Time, Unplaced},
 };
-use crate::earth::{Hypocentre, Phase, Position};
+use crate::earth::{Hypocentre, Phase, Position, Site};
 
 /// For an origin without a depth: the usual default for the crust, and an error that spans the crust.
 pub const ASSUMED_DEPTH_KM: f64 = 10.0;
 pub const ASSUMED_DEPTH_ERROR_KM: f64 = 30.0;
+/// Agencies' origins for one event are closer in time than this.
+pub const SAME_EVENT_S: f64 = 120.0;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Report {
@@ -43,6 +45,10 @@ pub struct Reading {
     pub distance_deg: Option<f64>,
     /// The catalogue says that this is no arrival time to use, whatever its name.
     pub withdrawn: bool,
+    /// Where the format gives coordinates with each reading.
+    pub site: Option<Site>,
+    /// Why the reading got no site when the catalogue was converted.
+    pub refused: Option<Unplaced>,
 }
 
 impl Origin {
@@ -73,7 +79,17 @@ impl Origin {
 impl Reading {
     pub fn new(code: &str, phase_name: &str, time: Time) -> Self {
         let (code, phase_name) = (code.to_owned(), phase_name.to_owned());
-        Self { code, network: None, phase_name, time, sigma_s: None, distance_deg: None, withdrawn: false }
+        Self {
+            code,
+            network: None,
+            phase_name,
+            time,
+            sigma_s: None,
+            distance_deg: None,
+            withdrawn: false,
+            site: None,
+            refused: None,
+        }
     }
 }
 

@@ -129,6 +129,11 @@ impl Text {
         &self.decoded
     }
 
+    /// What is decoded and not yet consumed.
+    pub fn unread(&self) -> &[u8] {
+        self.decoded.as_bytes().get(self.consumed..).unwrap_or_default()
+    }
+
     fn decode_chunk(&mut self) -> io::Result<()> {
         let mut bytes = std::mem::take(&mut self.undecoded);
         self.ended = (self.source.by_ref().take(CHUNK_BYTES).read_to_end(&mut bytes)? as u64) < CHUNK_BYTES;
@@ -173,7 +178,7 @@ impl BufRead for Text {
         while self.consumed >= self.decoded.len() && !self.ended {
             self.decode_chunk()?;
         }
-        Ok(self.decoded.as_bytes().get(self.consumed..).unwrap_or_default())
+        Ok(self.unread())
     }
 
     fn consume(&mut self, amount: usize) {

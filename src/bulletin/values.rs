@@ -1,11 +1,17 @@
 //! The ranges that a value must be in, whatever format it came from.
 
-use super::error::Fault;
+use super::{
+    dates,
+    error::Fault,
+    types::{Station, Time},
+};
 use crate::earth::{Position, Site};
 
 /// From above the highest summit to below the deepest earthquake.
 const DEPTHS_KM: std::ops::RangeInclusive<f64> = -9.0..=800.0;
 const ELEVATIONS_M: std::ops::RangeInclusive<f64> = -12_000.0..=9_000.0;
+/// A larger number after "GT" is a year or an id.
+const MAX_GT_KM: f64 = 100.0;
 const NULL_NUMBERS: [f64; 5] = [-999.0, -9999.0, -99999.0, 9999.0, 99999.0];
 
 pub fn position(lat: f64, lon: f64) -> Result<Position, Fault> {
@@ -21,7 +27,7 @@ pub fn depth_km(stated: Option<f64>) -> Result<Option<f64>, Fault> {
     if DEPTHS_KM.contains(&depth) {
         return Ok(Some(depth));
     }
-    let hint = if depth > 0.0 { "if depths are in metres, name the column depth_m" } else { "depth is positive down" };
+    let hint = if depth > 0.0 { "is it in metres? Then name a CSV column depth_m" } else { "depth is positive down" };
     let form = format!("{} to {} km ({hint})", DEPTHS_KM.start(), DEPTHS_KM.end());
     Err(Fault::value("depth", &depth.to_string(), &form).tainting_column())
 }
@@ -41,11 +47,70 @@ pub fn size(stated: Option<f64>) -> Option<f64> {
     stated.filter(|value| *value >= 0.0 && !NULL_NUMBERS.contains(value))
 }
 
-/// A pick's standard error. Zero is how many programs write "unknown".
-pub fn sigma_s(stated: Option<f64>) -> Option<f64> {
+/// Zero is how many programs write "unknown".
+pub fn standard_error(stated: Option<f64>) -> Option<f64> {
     size(stated).filter(|sigma| *sigma > 0.0)
 }
 
 pub fn magnitude(stated: Option<f64>) -> Option<f64> {
     stated.filter(|magnitude| (-8.0..=9.8).contains(magnitude))
+}
+
+pub fn finite(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|value: &f64| value.is_finite())
+}
+
+/// The sensor's site, given that of the ground above it.
+pub fn buried(surface: Site, burial_m: f64) -> Site {
+    Site { elevation_m: (surface.elevation_m - burial_m).clamp(*ELEVATIONS_M.start(), *ELEVATIONS_M.end()), ..surface }
+}
+
+/// The ground-truth level that a remark states, as in "GT5 by cluster analysis".
+pub fn gt_km_in(remark: &str) -> Option<f64> {
+    remark.match_indices("GT").find_map(|(start, _)| {
+        let (before, after) = (&remark[..start], remark[start + 2..].trim_start_matches([' ', '=']));
+        let last_word = before.trim_end_matches([' ', '-']).rsplit(|c: char| !c.is_alphabetic()).next()?;
+        if before.ends_with(char::is_alphanumeric)
+            || ["not", "non", "no"].iter().any(|no| no.eq_ignore_ascii_case(last_word))
+        {
+            return None;
+        }
+        let digits = after.split(|c: char| !c.is_ascii_digit() && c != '.').next()?;
+        finite(digits.trim_end_matches('.')).filter(|km| *km <= MAX_GT_KM)
+    })
+}
+
+/// When a station stood at a site: from `start` up to, but not including, `end`.
+#[derive(Debug, Clone, Copy)]
+pub struct Epoch {
+    start: Option<Time>,
+    end: Option<Time>,
+}
+
+impl Epoch {
+    pub fn new(start: Option<Time>, end: Option<Time>) -> Result<Self, Fault> {
+        // Lists write "still open" as a date centuries ahead.
+        let is_real = |time: &Time| dates::midnight(2200, 1, 1).is_some_and(|far_future| *time < far_future);
+        match (start, end.filter(is_real)) {
+            (Some(start), Some(end)) if end < start => {
+                Err(Fault::value("the end of the epoch", &end.to_string(), &format!("a date after its start, {start}")))
+            }
+            (start, end) => Ok(Self { start: start.filter(is_real), end }),
+        }
+    }
+
+    pub fn of(self, station: Station) -> Station {
+        Station { start: self.start, end: self.end, ..station }
+    }
+}
+
+/// From the first and the last day, each as year and day of the year, or a null marker.
+pub fn epoch_of_days(on: &str, off: &str) -> Result<Epoch, Fault> {
+    let day = |field, text: &str| match text.parse::<i64>() {
+        Ok(..=0 | 2_200_000..) => Ok(None),
+        Err(_) if text.is_empty() => Ok(None),
+        number => (number.ok().and_then(dates::ordinal_date).map(Some))
+            .ok_or_else(|| Fault::value(field, text, "a year and day such as 2011093")),
+    };
+    Epoch::new(day("ondate", on)?, day("offdate", off)?.map(|last| last.plus_seconds(dates::SECONDS_PER_DAY)))
 }

@@ -2,11 +2,61 @@
 
 use std::path::Path;
 
-use super::types::{Bulletin, Time};
-use crate::files::{FileError, TableWriter, write_whole};
+use super::{
+    formats::native::{REFUSALS, WITHDRAWN},
+    load::Loaded,
+    phases,
+    types::{Bulletin, Pick, Time},
+};
+use crate::files::{FileError, TableWriter, fixed, write_whole};
+
+/// The files that [`write_converted`] writes.
+pub const CONVERTED_FILES: [&str; 4] = ["events.csv", "arrivals.csv", "stations.csv", "merged.csv"];
 
 /// Writes `events.csv`, `arrivals.csv` and `stations.csv`. Numbers keep every digit, so reading gives them back.
 pub fn write_native(bulletin: &Bulletin, folder: &Path) -> Result<(), FileError> {
+    write_tables(bulletin, &[], folder)
+}
+
+/// [`write_native`], with the picks' networks, and `merged.csv`: which event of which catalogue became which.
+pub fn write_converted(loaded: &Loaded, folder: &Path) -> Result<(), FileError> {
+    write_tables(&loaded.bulletin, &loaded.pick_networks, folder)?;
+    let header = [
+        "catalogue",
+        "source_event",
+        "event",
+        "origin_kept",
+        "time_shift_s",
+        "shift_km",
+        "picks_kept",
+        "picks_dropped",
+    ];
+    let rows = loaded.links.iter().map(|link| {
+        [
+            loaded.catalogue_names[link.catalogue].clone(),
+            link.source_id.clone(),
+            loaded.bulletin.events[link.event].id.clone(),
+            link.origin_kept.to_string(),
+            fixed(link.time_shift_s, 3),
+            fixed(link.shift_km, 2),
+            link.picks_kept.to_string(),
+            link.picks_dropped.to_string(),
+        ]
+    });
+    write_table(&folder.join("merged.csv"), header, rows)
+}
+
+/// What reading the pick back could not tell from its name and code.
+fn status(pick: &Pick) -> &'static str {
+    let is_nameless = phases::bare_name(&pick.phase_name).is_empty();
+    match REFUSALS.iter().find(|(reason, _)| pick.station == Err(*reason)) {
+        Some((_, word)) => word,
+        None if pick.phase.is_none() && (is_nameless || phases::first_arrival(&pick.phase_name).is_some()) => WITHDRAWN,
+        None => "",
+    }
+}
+
+fn write_tables(bulletin: &Bulletin, pick_networks: &[Option<String>], folder: &Path) -> Result<(), FileError> {
     let events = bulletin.events.iter().map(|event| {
         [
             event.id.clone(),
@@ -24,16 +74,24 @@ pub fn write_native(bulletin: &Bulletin, folder: &Path) -> Result<(), FileError>
     let header = ["event", "time", "lat", "lon", "depth_km", "gt_km", "gap_deg", "mag", "author", "depth_error_km"];
     write_table(&folder.join("events.csv"), header, events)?;
 
-    let arrivals = bulletin.picks.iter().map(|pick| {
+    let arrivals = bulletin.picks.iter().enumerate().map(|(index, pick)| {
+        // A site's name says it all, but a list given later may need the network.
+        let network = pick_networks.get(index).and_then(Option::as_ref).filter(|_| pick.station.is_err());
         [
             bulletin.events[pick.event].id.clone(),
             pick.station.map_or(&pick.code, |index| &bulletin.stations[index].name).clone(),
             pick.phase_name.clone(),
             pick.time.to_string(),
             cell(pick.sigma_s),
+            cell(network),
+            status(pick).to_owned(),
         ]
     });
-    write_table(&folder.join("arrivals.csv"), ["event", "station", "phase", "time", "sigma_s"], arrivals)?;
+    write_table(
+        &folder.join("arrivals.csv"),
+        ["event", "station", "phase", "time", "sigma_s", "network", "status"],
+        arrivals,
+    )?;
 
     let stations = bulletin.stations.iter().map(|station| {
         [

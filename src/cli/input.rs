@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::{WrongCall, options::positive, output};
-use crate::bulletin::{self, Bulletin, DateOrder, Log, ReadOptions, Station};
+use crate::bulletin::{self, Bulletin, DateOrder, Loaded, Log, ReadOptions, Station, Tolerance};
 
 /// Where the events, picks and stations come from.
 #[derive(Debug, Clone, clap::Args)]
@@ -25,11 +25,11 @@ pub struct BulletinArguments {
     /// How to read a CSV date such as 03/04/2011 [default: as the file's other dates show]
     #[arg(long, value_name = "dmy|mdy")]
     pub date_order: Option<DateOrder>,
-    /// Origins of different catalogues are one event within this time...
-    #[arg(long, value_name = "S", default_value_t = 10.0, value_parser = positive)]
+    /// Origins of different catalogues are one event if within this many seconds and within --merge-km
+    #[arg(long, value_name = "S", default_value_t = Tolerance::default().seconds, value_parser = positive)]
     pub merge_seconds: f64,
-    /// ...and this distance
-    #[arg(long, value_name = "KM", default_value_t = 100.0, value_parser = positive)]
+    /// The furthest apart that origins of one event may be
+    #[arg(long, value_name = "KM", default_value_t = Tolerance::default().km, value_parser = positive)]
     pub merge_km: f64,
 }
 
@@ -40,6 +40,11 @@ impl BulletinArguments {
 
     /// Reads and merges everything, and tells the user what was found and what was left out.
     pub fn read(&self) -> anyhow::Result<Bulletin> {
+        Ok(self.load()?.bulletin)
+    }
+
+    /// [`Self::read`], with the record of the merge.
+    pub fn load(&self) -> anyhow::Result<Loaded> {
         if !self.has_bulletin() {
             return Err(WrongCall("no bulletin given; name one or more files or folders".to_owned()).into());
         }
@@ -51,20 +56,25 @@ impl BulletinArguments {
         if self.stations.is_empty() {
             return Err(WrongCall("no stations given; name a list with --stations FILE".to_owned()).into());
         }
-        load(&[], &self.stations, &self.options())
+        Ok(load(&[], &self.stations, &self.options())?.bulletin)
     }
 
     fn options(&self) -> ReadOptions {
-        ReadOptions { strict: self.strict, authors: self.prefer_author.clone(), date_order: self.date_order }
+        ReadOptions {
+            strict: self.strict,
+            authors: self.prefer_author.clone(),
+            date_order: self.date_order,
+            merge: Tolerance { seconds: self.merge_seconds, km: self.merge_km },
+        }
     }
 }
 
 /// The sites in these lists, in the order of the files.
 pub fn read_stations(files: &[PathBuf]) -> anyhow::Result<Vec<Station>> {
-    Ok(load(&[], files, &ReadOptions::default())?.stations)
+    Ok(load(&[], files, &ReadOptions::default())?.bulletin.stations)
 }
 
-fn load(bulletins: &[PathBuf], station_lists: &[PathBuf], options: &ReadOptions) -> anyhow::Result<Bulletin> {
+fn load(bulletins: &[PathBuf], station_lists: &[PathBuf], options: &ReadOptions) -> anyhow::Result<Loaded> {
     let mut log = Log::default();
     let outcome = bulletin::load(bulletins, station_lists, options, &mut log);
     log.notes.iter().for_each(output::note);

@@ -2,6 +2,7 @@
 
 mod background;
 mod config;
+mod convert;
 mod input;
 mod options;
 mod output;
@@ -34,6 +35,7 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Convert(convert::Arguments),
     Traveltime(traveltime::Arguments),
 }
 
@@ -62,6 +64,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
     let arguments = Arguments::try_parse_from(config::with_file_options(Arguments::command(), arguments)?)?;
     let threads = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).build()?;
     threads.install(|| match arguments.command {
+        Command::Convert(arguments) => convert::run(arguments),
         Command::Traveltime(arguments) => traveltime::run(arguments),
     })
 }

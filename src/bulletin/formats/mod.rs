@@ -1,12 +1,161 @@
 //! One reader per format, and the recognition of formats by content.
 
+pub mod css;
+mod fixed;
+mod isc_csv;
+mod isc_registry;
+mod isf;
+mod mloc_stations;
+mod mnf;
 pub mod native;
+mod nordic;
+mod quakeml;
+mod station0;
+mod stationxml;
+mod wrapper;
+mod xml;
 
-use super::{dates::DateOrder, log::Damage, text::Text};
+use super::{
+    dates::DateOrder,
+    error::{Fault, ReadError},
+    lines::{Line, Lines},
+    log::Damage,
+    report::{Reading, Report},
+    text::Text,
+    types::{ResidualRow, Station},
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Isf,
+    IscCsv,
+    QuakeMl,
+    Nordic,
+    Mnf,
+    Css(css::Kind),
+    Native(native::Kind),
+    StationXml,
+    IscRegistry,
+    Station0,
+    MlocStations,
+}
 
 /// A file on its way to a reader.
 pub struct Source<'a> {
     pub text: Text,
     pub damage: &'a mut Damage,
     pub date_order: Option<DateOrder>,
+}
+
+/// What the files of one catalogue held. Tables are joined once all are read.
+#[derive(Debug, Default)]
+pub struct Contents {
+    pub reports: Vec<Report>,
+    pub events: Vec<Report>,
+    pub arrivals: Vec<(String, Reading)>,
+    pub database: css::Database,
+    pub residual_rows: Vec<ResidualRow>,
+}
+
+impl Format {
+    /// By content. The file's name only settles which table of a database or native folder a doubtful file is.
+    pub fn of(text: &Text) -> Option<Self> {
+        let (head, path) = (text.head(), text.path());
+        match xml::root_name(head).as_deref() {
+            Some("quakeml") => return Some(Self::QuakeMl),
+            Some("FDSNStationXML") => return Some(Self::StationXml),
+            _ => {}
+        }
+        let unwrapped = wrapper::Wrapper::unwrap_head(head);
+        Some(match () {
+            () if isc_csv::recognises(&unwrapped) => Self::IscCsv,
+            () if isf::recognises(&unwrapped) => Self::Isf,
+            () if mnf::recognises(head) => Self::Mnf,
+            () if nordic::recognises(head) => Self::Nordic,
+            () if station0::recognises(head) => Self::Station0,
+            () if mloc_stations::recognises(head) => Self::MlocStations,
+            () => {
+                let table = native::Kind::of(head, path);
+                let whole_table = table.filter(|kind| kind.is_whole_in(head)).map(Self::Native);
+                return (css::Kind::of(head).map(Self::Css))
+                    .or(whole_table)
+                    .or_else(|| isc_registry::recognises(head).then_some(Self::IscRegistry))
+                    .or_else(|| css::Kind::named(path).map(|(kind, _)| Self::Css(kind)))
+                    .or(table.map(Self::Native));
+            }
+        })
+    }
+
+    pub fn name(self) -> String {
+        match self {
+            Self::Isf => "ISF",
+            Self::IscCsv => "ISC arrivals CSV",
+            Self::QuakeMl => "QuakeML",
+            Self::Nordic => "Nordic",
+            Self::Mnf => "MNF",
+            Self::Css(kind) => return format!("CSS {}", css::TABLES[kind as usize].1),
+            Self::Native(kind) => return format!("{} table", kind.name()),
+            Self::StationXml => "StationXML",
+            Self::IscRegistry => "ISC registry",
+            Self::Station0 => "STATION0.HYP",
+            Self::MlocStations => "mloc station list",
+        }
+        .to_owned()
+    }
+
+    pub fn is_station_list(self) -> bool {
+        matches!(self, Self::StationXml | Self::IscRegistry | Self::Station0 | Self::MlocStations)
+            || matches!(self, Self::Css(css::Kind::Site) | Self::Native(native::Kind::Stations))
+    }
+
+    /// Adds the file's events and readings to `contents`, and gives the stations that it lists.
+    pub fn read(self, source: Source, contents: &mut Contents) -> Result<Vec<Station>, ReadError> {
+        match self {
+            Self::Isf => contents.reports.extend(isf::read(source)?),
+            Self::IscCsv => contents.reports.extend(isc_csv::read(source)?),
+            Self::QuakeMl => contents.reports.extend(quakeml::read(source)?),
+            Self::Nordic => contents.reports.extend(nordic::read(source)?),
+            Self::Mnf => {
+                let (reports, stations) = mnf::read(source)?;
+                contents.reports.extend(reports);
+                return Ok(stations);
+            }
+            Self::Css(kind) => return contents.database.read(kind, source),
+            Self::Native(native::Kind::Events) => contents.events.extend(native::read_events(source)?),
+            Self::Native(native::Kind::Arrivals) => contents.arrivals.extend(native::read_arrivals(source)?),
+            Self::Native(native::Kind::Residuals) => contents.residual_rows.extend(native::read_residuals(source)?),
+            Self::Native(native::Kind::Stations) => return native::read_stations(source),
+            Self::StationXml => return stationxml::read(source),
+            Self::IscRegistry => return isc_registry::read(source),
+            Self::Station0 => return station0::read(source),
+            Self::MlocStations => return mloc_stations::read(source),
+        }
+        Ok(Vec::new())
+    }
+}
+
+impl Source<'_> {
+    /// Gives `take` each line that comes out of `unwrap`. It answers whether the line was a record.
+    fn each_line<Unwrapped: Iterator<Item = Result<Line, ReadError>>>(
+        self,
+        unwrap: impl FnOnce(Lines) -> Unwrapped,
+        mut take: impl FnMut(&str) -> Result<bool, Fault>,
+    ) -> Result<(), ReadError> {
+        let path = self.text.path().to_owned();
+        for line in unwrap(Lines::new(self.text)) {
+            let line = line?;
+            let outcome = take(&line.text);
+            if outcome != Ok(false) {
+                self.damage.sift(outcome.map_err(|fault| fault.at(&path, line.number)))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The records of a format that has at most one on a line.
+    fn records<T>(self, mut parse: impl FnMut(&str) -> Result<Option<T>, Fault>) -> Result<Vec<T>, ReadError> {
+        let mut records = Vec::new();
+        self.each_line(|lines| lines, |line| Ok(parse(line)?.map(|record| records.push(record)).is_some()))?;
+        Ok(records)
+    }
 }

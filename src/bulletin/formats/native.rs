@@ -1,12 +1,12 @@
 //! Our own CSV tables: events, arrivals, stations and ready residuals.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, path::Path};
 
 use super::Source;
 use crate::bulletin::{
     error::{Fault, ReadError, quoted},
     phases,
-    report::{Origin, Reading, Report},
+    report::{Origin, Reading, Report, SAME_EVENT_S},
     table::{Layout, Row, Table},
     types::{ResidualRow, Station, Unplaced},
     values,
@@ -23,36 +23,81 @@ pub enum Kind {
     Residuals,
 }
 
+/// The `status` of an arrival that its catalogue says not to use.
+pub const WITHDRAWN: &str = "withdrawn";
+/// The `status` of an arrival that must not be given the site that its code leads to.
+pub const REFUSALS: [(Unplaced, &str); 3] = [
+    (Unplaced::OutsideEpoch, "outside_epoch"),
+    (Unplaced::Ambiguous, "ambiguous_site"),
+    (Unplaced::DistanceMismatch, "distance_mismatch"),
+];
+
 impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Events => "events",
+            Self::Arrivals => "arrivals",
+            Self::Stations => "stations",
+            Self::Residuals => "residual",
+        }
+    }
+
+    /// From `events.csv` and its like, gzipped or not.
+    pub fn named(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_string_lossy().to_lowercase();
+        let stem = name.trim_end_matches(".gz").strip_suffix(".csv")?;
+        [Self::Events, Self::Arrivals, Self::Stations].into_iter().find(|kind| kind.name() == stem)
+    }
+
     /// The table that the header comes nearest to, so that a missing column can be named.
-    pub fn of(head: &str) -> Option<Self> {
-        let layout = Layout::find(head, &[]).filter(|layout| layout.columns.len() > 1)?;
+    pub fn of(head: &str, path: &Path) -> Option<Self> {
+        let named = Self::named(path);
+        let Some(layout) = Layout::find(head, &[]).filter(|layout| layout.columns.len() > 1) else { return named };
         let has_any = |names: &[&str]| names.iter().any(|name| layout.has(name));
         let (timed, placed) = (has_any(&["time", "second"]), has_any(&["lat", "lon"]));
         let station = layout.has("station");
-        Some(match () {
-            () if layout.has("residual_s") && station && (placed || !timed) => Self::Residuals,
+        let nearest = match () {
+            () if layout.has("residual_s") && (placed || !timed) && (station || !timed) => Self::Residuals,
             () if layout.has("phase") || (station && layout.has("event") && !placed) => Self::Arrivals,
             () if timed || (!station && has_any(&["event", "depth_km"])) => Self::Events,
             () if layout.has("date") && layout.has("depth_km") => Self::Events,
             () => Self::Stations,
-        })
+        };
+        let is_other_table = nearest == Self::Residuals && nearest.is_whole_in(head);
+        Some(named.filter(|_| !is_other_table).unwrap_or(nearest))
+    }
+
+    /// Whether the header has every column that this table needs.
+    pub fn is_whole_in(self, head: &str) -> bool {
+        let required = self.required(head);
+        Layout::find(head, &required).is_some_and(|layout| required.iter().all(|name| layout.has(name)))
+    }
+
+    /// The columns that must be there, less those for which others stand in.
+    fn required(self, head: &str) -> Vec<&'static str> {
+        let columns: &[&str] = match self {
+            Self::Events => &["event", "time", "lat", "lon", "depth_km"],
+            Self::Arrivals => &["event", "station", "phase", "time"],
+            Self::Stations => &["station", "lat", "lon"],
+            Self::Residuals => &["station", "lat", "lon", "residual_s"],
+        };
+        let layout = Layout::find(head, columns);
+        let has = |name: &str| layout.as_ref().is_some_and(|layout| layout.has(name));
+        let has_stand_in = |name: &str| match name {
+            "time" => has("date") || has("second"),
+            "lat" | "lon" => self == Self::Stations && has("station_lat") && has("station_lon"),
+            _ => false,
+        };
+        columns.iter().copied().filter(|name| !has_stand_in(name)).collect()
     }
 }
 
 fn read_rows<T>(
     source: Source,
-    required: &[&str],
+    kind: Kind,
     mut parse: impl FnMut(&Row) -> Result<T, ReadError>,
 ) -> Result<Vec<T>, ReadError> {
-    let layout = Layout::find(source.text.head(), required);
-    let has = |name: &str| layout.as_ref().is_some_and(|layout| layout.has(name));
-    let stands_in = |name: &str| match name {
-        "time" => has("date") || has("second"),
-        "lat" | "lon" => has("station_lat") && has("station_lon") && !required.contains(&"residual_s"),
-        _ => false,
-    };
-    let required: Vec<&str> = required.iter().copied().filter(|name| !stands_in(name)).collect();
+    let required = kind.required(source.text.head());
     let mut records = Vec::new();
     for row in Table::from_text(source.text, &required, source.date_order)? {
         records.extend(source.damage.sift(row.and_then(|row| parse(&row)))?);
@@ -77,7 +122,7 @@ fn size(row: &Row, column: &str) -> Result<Option<f64>, ReadError> {
 /// An event may have a row for each of several authors.
 pub fn read_events(source: Source) -> Result<Vec<Report>, ReadError> {
     let mut seen: HashMap<(String, Option<String>), (usize, Origin)> = HashMap::new();
-    read_rows(source, &["event", "time", "lat", "lon", "depth_km"], |row| {
+    read_rows(source, Kind::Events, |row| {
         let origin = Origin {
             depth_error_km: size(row, "depth_error_km")?,
             gt_km: size(row, "gt_km")?,
@@ -96,10 +141,13 @@ pub fn read_events(source: Source) -> Result<Vec<Report>, ReadError> {
 
 /// Each reading with its event's id.
 pub fn read_arrivals(source: Source) -> Result<Vec<(String, Reading)>, ReadError> {
-    read_rows(source, &["event", "station", "phase", "time"], |row| {
+    read_rows(source, Kind::Arrivals, |row| {
+        let status = row.text("status").unwrap_or_default().to_ascii_lowercase();
         let reading = Reading {
+            withdrawn: [WITHDRAWN, "rejected"].contains(&status.as_str()),
+            refused: REFUSALS.iter().find(|(_, word)| *word == status).map(|(reason, _)| *reason),
             network: row.text("network").map(str::to_owned),
-            sigma_s: values::sigma_s(size(row, "sigma_s")?),
+            sigma_s: values::standard_error(size(row, "sigma_s")?),
             ..Reading::new(row.name("station")?, row.text("phase").unwrap_or_default(), row.time()?)
         };
         Ok((row.name("event")?.to_owned(), reading))
@@ -107,25 +155,24 @@ pub fn read_arrivals(source: Source) -> Result<Vec<(String, Reading)>, ReadError
 }
 
 pub fn read_stations(source: Source) -> Result<Vec<Station>, ReadError> {
-    read_rows(source, &["station", "lat", "lon"], |row| {
+    read_rows(source, Kind::Stations, |row| {
         let position = if row.text("station_lat").is_some() {
             row.position_in("station_lat", "station_lon")
         } else {
             row.position()
         };
         let site = values::site(position?, row.optional_number("elev_m")?).map_err(|fault| row.locate(fault))?;
-        let (start, end) = (row.optional_date("start")?, row.optional_end_date("end")?);
-        if start.zip(end).is_some_and(|(start, end)| end < start) {
-            return Err(row.invalid("end", "a date after the start"));
-        }
+        let epoch = values::Epoch::new(row.optional_date("start")?, row.optional_end_date("end")?);
         let network = row.text("network").map(str::to_owned);
-        Ok(Station { network, start, end, ..Station::new(row.name("station")?, site) })
+        Ok(epoch
+            .map_err(|fault| row.locate(fault))?
+            .of(Station { network, ..Station::new(row.name("station")?, site) }))
     })
 }
 
 /// The rows come without sites. Those with an empty residual are passed over.
 pub fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadError> {
-    let rows = read_rows(source, &["station", "lat", "lon", "residual_s"], |row| {
+    let rows = read_rows(source, Kind::Residuals, |row| {
         if row.text("residual_s").is_none() {
             return Ok(None);
         }
@@ -152,11 +199,19 @@ pub fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadError> {
 }
 
 /// Gives each event its arrivals. Those of an event that is not listed make a report without an origin.
-pub fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Vec<Report> {
+pub fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Result<Vec<Report>, ReadError> {
     let mut reports: Vec<Report> = Vec::new();
     let mut by_id: HashMap<String, usize> = HashMap::new();
     for event in events {
         match by_id.get(&event.id) {
+            Some(&index)
+                if event.origins[0].time.seconds_after(reports[index].origins[0].time).abs() > SAME_EVENT_S =>
+            {
+                let (id, one, other) = (quoted(&event.id), reports[index].origins[0].time, event.origins[0].time);
+                return Err(ReadError::Inconsistent(format!(
+                    "two events, at {one} and {other}, have the id {id}; give each catalogue a folder of its own"
+                )));
+            }
             Some(&index) => reports[index].origins.extend(event.origins),
             None => {
                 by_id.insert(event.id.clone(), reports.len());
@@ -166,12 +221,31 @@ pub fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Vec<Report
     }
     // With no mark of the prime origin, the first row is taken for it.
     reports.iter_mut().filter_map(|report| report.origins.first_mut()).for_each(|origin| origin.prime = true);
+    let by_number = by_number(&by_id);
     for (id, reading) in arrivals {
+        if !by_id.contains_key(&id)
+            && let Some(Some(index)) = by_number.get(id.trim_start_matches('0'))
+        {
+            reports[*index].readings.push(reading);
+            continue;
+        }
         let index = *by_id.entry(id).or_insert_with_key(|id| {
             reports.push(Report { id: id.clone(), ..Report::default() });
             reports.len() - 1
         });
         reports[index].readings.push(reading);
     }
-    reports
+    Ok(reports)
+}
+
+/// Ids without their leading zeros, which a spreadsheet may have taken off in one file. `None` where two then agree.
+fn by_number(by_id: &HashMap<String, usize>) -> HashMap<String, Option<usize>> {
+    let mut by_number = HashMap::new();
+    for (id, index) in by_id.iter().filter(|(id, _)| id.bytes().all(|byte| byte.is_ascii_digit())) {
+        by_number
+            .entry(id.trim_start_matches('0').to_owned())
+            .and_modify(|found| *found = None)
+            .or_insert(Some(*index));
+    }
+    by_number
 }

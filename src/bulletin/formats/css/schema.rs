@@ -1,0 +1,173 @@
+//! Which table a CSS file is, and its fields by name.
+//!
+//! CSS3.0, KB Core and their variants differ in the widths of their columns but not in the order, and write a
+//! marker for every null. So fields are told apart by the blanks between them.
+
+use std::path::Path;
+
+use crate::bulletin::{error::Fault, table::Splitter, values};
+
+const MAX_FIELDS: usize = 40;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Origin,
+    Assoc,
+    Arrival,
+    Event,
+    Origerr,
+    Site,
+}
+
+/// Each table's file extension, its leading fields, and the fewest fields of a whole row.
+pub const TABLES: [(Kind, &str, &str, usize); 6] = [
+    (Kind::Origin, "origin", "lat lon depth time orid evid", 20),
+    (Kind::Assoc, "assoc", "arid orid sta phase belief delta", 10),
+    (Kind::Arrival, "arrival", "sta time arid jdate stassid chanid chan iphase stype deltim", 11),
+    (Kind::Event, "event", "evid", 3),
+    (Kind::Origerr, "origerr", "orid sxx syy szz stt sxy sxz syz stx sty stz sdobs smajax sminax strike sdepth", 17),
+    (Kind::Site, "site", "sta ondate offdate lat lon elev", 7),
+];
+
+impl Kind {
+    /// From `name.origin` or `name.origin.gz`, with the database's name.
+    pub fn named(path: &Path) -> Option<(Self, String)> {
+        let name = path.file_name()?.to_string_lossy();
+        let (database, extension) = name.trim_end_matches(".gz").rsplit_once('.')?;
+        let (kind, ..) = TABLES.iter().find(|table| table.1.eq_ignore_ascii_case(extension))?;
+        Some((*kind, database.to_owned()))
+    }
+
+    pub fn of(head: &str) -> Option<Self> {
+        let mut lines = head.lines().filter(|line| !line.trim().is_empty()).take(10);
+        lines.find_map(|line| Schema::from_header(line).map(|schema| schema.kind).or_else(|| Self::of_row(line)))
+    }
+
+    fn of_row(line: &str) -> Option<Self> {
+        let shape: String = split(line).iter().map(|field| shape_of(field)).collect();
+        let fits = |pattern: &str, fewest: usize| {
+            let fits_field = |(wanted, found)| match wanted {
+                '.' => true,
+                'n' => found != 't',
+                'd' => "dj".contains(found),
+                other => other == found,
+            };
+            shape.len() >= fewest && pattern.chars().zip(shape.chars()).all(fits_field)
+        };
+        let ends_integer = |column: usize| {
+            line.as_bytes().get(column - 1..=column).is_some_and(|pair| pair[0].is_ascii_digit() && pair[1] == b' ')
+        };
+        let is_event =
+            (ends_integer(8) && ends_integer(33)) || ([8, 9].into_iter().any(ends_integer) && ends_integer(52));
+        Some(match () {
+            () if fits("ffnfddjddd", 20) => Self::Origin,
+            () if fits(".fdjdd.t.n", 20) => Self::Arrival,
+            () if fits("dd.tnnnnnt", 15) => Self::Assoc,
+            () if fits("dfffffffffffffff", 18) => Self::Origerr,
+            () if fits(".jjffn", 9) => Self::Site,
+            () if fits("d", 5) && is_event && shape.matches('f').count() <= 1 => Self::Event,
+            () => return None,
+        })
+    }
+}
+
+fn split(line: &str) -> Vec<String> {
+    let mut fields: Vec<String> = line.split_whitespace().take(MAX_FIELDS).map(str::to_owned).collect();
+    // A null belief, -1.00, is too wide for its column in assoc, and runs into a delta that is set to the left.
+    if let Some(delta) = fields.get(4).and_then(|field| field.strip_prefix("-1.00")).filter(|rest| rest.contains('.')) {
+        fields.splice(4..=4, ["-1.00".to_owned(), delta.to_owned()]);
+    }
+    fields
+}
+
+/// `j` for what can be a year and day, `d` for another integer, `f` for a fraction, `t` for text.
+fn shape_of(field: &str) -> char {
+    match field.parse::<i64>() {
+        Ok(-1 | 1_000_000..=9_999_999) => 'j',
+        Ok(_) => 'd',
+        Err(_) if values::finite(field).is_some() => 'f',
+        Err(_) => 't',
+    }
+}
+
+pub struct Schema {
+    pub kind: Kind,
+    names: Vec<String>,
+    fewest_fields: usize,
+    splitter: Option<Splitter>,
+}
+
+impl Schema {
+    pub fn standard(kind: Kind) -> Self {
+        let (_, _, names, fewest_fields) = TABLES[kind as usize];
+        Self { kind, names: names.split(' ').map(str::to_owned).collect(), fewest_fields, splitter: None }
+    }
+
+    /// From a line of field names, as LocOO3D and database exports write.
+    pub fn from_header(line: &str) -> Option<Self> {
+        let mut splitter =
+            Splitter::new(b"\t,;".iter().copied().find(|mark| line.as_bytes().contains(mark)).unwrap_or(b' '));
+        let names = splitter.split(&line.trim_start_matches(['#', ' ']).to_ascii_lowercase())?;
+        let has = |wanted: &str| wanted.split(' ').all(|name| names.iter().any(|found| found == name));
+        let kind = match () {
+            () if has("orid lat lon time") && !has("sta") => Kind::Origin,
+            () if has("arid orid") && !has("time") => Kind::Assoc,
+            () if has("arid sta time") && !has("evid") => Kind::Arrival,
+            () if has("evid prefor") => Kind::Event,
+            () if has("orid sdepth") => Kind::Origerr,
+            () if has("sta ondate lat lon elev") && (has("statype") || has("refsta")) => Kind::Site,
+            () => return None,
+        };
+        Some(Self {
+            kind,
+            fewest_fields: names.len() - usize::from(kind == Kind::Site),
+            names,
+            splitter: Some(splitter),
+        })
+    }
+
+    pub fn record(&mut self, line: &str) -> Result<Record<'_>, Fault> {
+        let fields = match &mut self.splitter {
+            Some(splitter) => splitter.split(line).unwrap_or_default(),
+            None => split(line),
+        };
+        if fields.len() < self.fewest_fields {
+            let form = format!(
+                "a row of the {} table, with {} fields or more",
+                TABLES[self.kind as usize].1, self.fewest_fields
+            );
+            return Err(Fault::value("the line", line.trim(), &form));
+        }
+        Ok(Record { names: &self.names, has_header: self.splitter.is_some(), fields })
+    }
+}
+
+pub struct Record<'a> {
+    names: &'a [String],
+    pub has_header: bool,
+    pub fields: Vec<String>,
+}
+
+impl Record<'_> {
+    /// Empty for a null.
+    pub fn text(&self, name: &str) -> &str {
+        let field = self.names.iter().zip(&self.fields).find(|(title, _)| *title == name);
+        field.map(|(_, field)| field.as_str()).filter(|field| *field != "-").unwrap_or_default()
+    }
+
+    pub fn code(&self) -> Result<&str, Fault> {
+        Some(self.text("sta")).filter(|code| !code.is_empty()).ok_or_else(|| Fault::value("sta", "", "a code"))
+    }
+
+    pub fn id(&self, name: &str) -> Result<i64, Fault> {
+        self.text(name).parse().map_err(|_| Fault::value(name, self.text(name), "a whole number"))
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64, Fault> {
+        values::finite(self.text(name)).ok_or_else(|| Fault::value(name, self.text(name), "a number"))
+    }
+
+    pub fn optional_number(&self, name: &str) -> Result<Option<f64>, Fault> {
+        (!self.text(name).is_empty()).then(|| self.number(name)).transpose()
+    }
+}

@@ -1,0 +1,207 @@
+//! The IASPEI Seismic Format: IMS1.0, ISF 1 and ISF 2.1 bulletins.
+//!
+//! Lines are known by their shape, as the ISC can leave the block headers out and a header can be damaged.
+
+use super::{Source, fixed::Fixed, wrapper::Wrapper};
+use crate::{
+    bulletin::{
+        dates,
+        error::{Fault, ReadError},
+        report::{Origin, Reading, Report},
+        types::Time,
+        values,
+    },
+    earth::Site,
+};
+
+pub fn recognises(head: &[String]) -> bool {
+    let is_declared = |line: &String| {
+        let upper = line.to_ascii_uppercase();
+        let mut words = upper.split_whitespace();
+        words.next() == Some("DATA_TYPE") && matches!(words.next(), Some("BULLETIN" | "EVENT"))
+    };
+    let has_origin = |line: &String| is_origin(Fixed::new(line)) && Fixed::new(line).at(40) == '.';
+    head.iter().any(is_declared) || (head.iter().any(|line| event_id(line).is_some()) && head.iter().any(has_origin))
+}
+
+pub fn read(source: Source) -> Result<Vec<Report>, ReadError> {
+    if source.text.head().to_ascii_uppercase().contains("BULLETIN GSE2") {
+        return Err(ReadError::in_file(source.text.path(), "is a GSE2 bulletin; ask for IMS1.0 or ISF instead"));
+    }
+    let wrapper = Wrapper::of(source.text.head());
+    let mut parser = Parser::default();
+    source.each_line(|lines| wrapper.unwrap(lines), |line| parser.take(line))?;
+    parser.close_event();
+    Ok(parser.reports)
+}
+
+#[derive(Default, Clone, Copy, PartialEq)]
+enum Block {
+    /// Preamble, references, felt effects, or the space between blocks.
+    #[default]
+    Other,
+    Origins,
+    Magnitudes,
+    Phases,
+}
+
+#[derive(Default)]
+struct Parser {
+    reports: Vec<Report>,
+    event: Report,
+    block: Block,
+    /// The origin that comments now refer to. `None` after a damaged one, so that its marks go to no other.
+    commented: Option<usize>,
+    centroids: Vec<Origin>,
+    magnitudes: Vec<(Option<String>, f64)>,
+}
+
+impl Parser {
+    /// Whether the line was a record.
+    fn take(&mut self, text: &str) -> Result<bool, Fault> {
+        let line = Fixed::new(text);
+        let mut words = text.split_whitespace();
+        match (words.next().unwrap_or_default(), words.next().unwrap_or_default()) {
+            ("", _) => self.block = Block::Other,
+            (comment, _) if comment.starts_with('(') => self.comment(text.trim()),
+            ("STOP", "") | ("DATA_TYPE", _) => self.close_event(),
+            ("Date", "Time") => {
+                if !self.event.origins.is_empty() {
+                    self.close_event();
+                }
+                self.block = Block::Origins;
+            }
+            ("Magnitude", "Err") => self.block = Block::Magnitudes,
+            ("Sta", "Dist") => self.block = Block::Phases,
+            ("Year", "Volume") | ("Effects", _) | ("Net", "Chan") => self.block = Block::Other,
+            _ => return self.record(text, line),
+        }
+        Ok(false)
+    }
+
+    fn record(&mut self, text: &str, line: Fixed) -> Result<bool, Fault> {
+        let has_clock = line.at(31) == ':' && line.at(34) == ':' && line.at(1) != ' ' && line.at(6) == ' ';
+        let is_magnitude = "mM ".contains(line.at(1)) && line.at(9) == '.' && line.width() < 50;
+        if let Some(id) = event_id(text).filter(|_| !has_clock) {
+            self.close_event();
+            self.event.id = id.to_owned();
+            Ok(false)
+        } else if is_origin(line) {
+            // The event's own line is lost, but its origin must not join the event before.
+            if !self.event.readings.is_empty() {
+                self.close_event();
+            }
+            (self.block, self.commented) = (Block::Origins, None);
+            if let Some(origin) = origin(line)? {
+                self.commented = Some(self.event.origins.len());
+                self.event.origins.push(origin);
+            }
+            Ok(true)
+        } else if self.block == Block::Phases || (has_clock && self.event != Report::default()) {
+            (self.block, self.commented) = (Block::Phases, None);
+            let origin_time = self.event.origins.last().or(self.centroids.last()).map(|origin| origin.time);
+            self.event.readings.extend(reading(line, origin_time)?);
+            Ok(true)
+        } else if self.block == Block::Magnitudes || is_magnitude {
+            self.commented = None;
+            let magnitude = values::magnitude(line.if_number(7..=10));
+            self.magnitudes.extend(magnitude.map(|magnitude| (line.optional_text(21..=29), magnitude)));
+            Ok(false)
+        } else if self.block == Block::Origins {
+            self.commented = None;
+            Err(line.misfit("an origin that starts with yyyy/mm/dd"))
+        } else {
+            Ok(false)
+        }
+    }
+
+    fn comment(&mut self, comment: &str) {
+        let Some(index) = self.commented.filter(|_| self.block == Block::Origins) else { return };
+        let origin = &mut self.event.origins[index];
+        if comment.starts_with("(#CENTROID") {
+            self.centroids.push(self.event.origins.remove(index));
+            self.commented = None;
+        } else if comment.starts_with("(#PRIME") {
+            origin.prime = true;
+        } else {
+            origin.gt_km = origin.gt_km.or(values::gt_km_in(comment));
+        }
+    }
+
+    fn close_event(&mut self) {
+        let Self { mut reports, mut event, centroids, magnitudes, .. } = std::mem::take(self);
+        // A centroid is not where or when the first waves set out, so it stands in only for want of a hypocentre.
+        if event.origins.is_empty() {
+            event.origins = centroids;
+        }
+        let prime = event.origins.iter().rfind(|origin| origin.prime).or(event.origins.last());
+        let by_prime = magnitudes.iter().find(|(author, _)| prime.is_some_and(|origin| origin.author == *author));
+        event.magnitude = by_prime.or(magnitudes.first()).map(|(_, magnitude)| *magnitude);
+        if event != Report::default() {
+            reports.push(event);
+        }
+        self.reports = reports;
+    }
+}
+
+fn event_id(line: &str) -> Option<&str> {
+    let mut words = line.split_whitespace();
+    words.next().filter(|word| word.eq_ignore_ascii_case("event"))?;
+    // The ISC's preamble has sentences that start with the same word.
+    words.next().filter(|id| id.contains(|c: char| c.is_ascii_digit()))
+}
+
+fn is_origin(line: Fixed) -> bool {
+    line.at(5) == '/' && line.at(8) == '/' && line.at(1).is_ascii_digit()
+}
+
+/// `None` for an event that was timed but not located.
+fn origin(line: Fixed) -> Result<Option<Origin>, Fault> {
+    let time = line.date_and_time(1, 22)?;
+    if line.text(37..=54).is_empty() {
+        return Ok(None);
+    }
+    line.check_gaps(&[36, 45, 71])?;
+    if line.at(55).is_ascii_digit() || (72..76).contains(&line.width()) {
+        return Err(line.misfit("longitude in columns 46-54 and depth in columns 72-76"));
+    }
+    let depth_km = values::depth_km(line.optional_number("depth", 72..=76)?)?;
+    Ok(Some(Origin {
+        depth_error_km: values::standard_error(line.if_number(79..=82)),
+        gap_deg: values::size(line.if_number(94..=96)),
+        author: line.optional_text(119..=127),
+        ..Origin::new(time, line.position(37..=44, 46..=54)?, depth_km)
+    }))
+}
+
+/// `None` for an amplitude without a time.
+fn reading(line: Fixed, origin_time: Option<Time>) -> Result<Option<Reading>, Fault> {
+    line.check_gaps(&[6, 19, 28])?;
+    let code = line.code(1..=5)?;
+    if line.text(29..=40).is_empty() && line.width() > 40 {
+        return Ok(None);
+    }
+    let clock = || {
+        (line.at(31) == ':' && line.at(34) == ':' && line.at(36).is_ascii_digit()).then_some(())?;
+        dates::seconds_of_day(line.if_integer(29..=30)?, line.if_integer(32..=33)?, line.if_number(35..=40)?)
+    };
+    let seconds = clock().ok_or_else(|| line.invalid("time", 29..=40, "hh:mm:ss.sss"))?;
+    Ok(Some(Reading {
+        distance_deg: values::size(line.if_number(7..=12)),
+        network: line.optional_text(133..=140).filter(|_| line.text(127..=131) == "FDSN"),
+        site: site(line)?,
+        ..Reading::new(code, line.text(20..=27), dates::nearest_with_clock(origin_time, seconds))
+    }))
+}
+
+/// ISF 2.1 ends a phase line with the station's latitude, longitude, elevation and depth of burial.
+fn site(line: Fixed) -> Result<Option<Site>, Fault> {
+    let numbers: Vec<f64> = line.text(165..=210).split_whitespace().filter_map(values::finite).collect();
+    match numbers[..] {
+        [0.0, 0.0, ..] | [] | [_] => Ok(None),
+        [lat, lon, ref heights @ ..] => {
+            let burial_m = values::size(heights.get(1).copied()).unwrap_or(0.0);
+            Ok(Some(values::buried(values::site(values::position(lat, lon)?, heights.first().copied())?, burial_m)))
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Finding the files that the user means, reading them, and sorting them into catalogues.
+
+use std::{
+    collections::HashSet,
+    path::{Path, PathBuf},
+};
+
+use super::{
+    error::ReadError,
+    formats::{Contents, Format, Source, css, native},
+    load::ReadOptions,
+    log::{Damage, Log, counted, listed},
+    report::Report,
+    sites::StationList,
+    text::{Text, open_text},
+    types::{InputFile, ResidualRow, Station},
+};
+
+/// Deep enough for a SEISAN database: name, year, month.
+const MAX_FOLDER_DEPTH: usize = 4;
+const KNOWN_FORMATS: &str = "ISF/IMS1.0, ISC arrivals CSV, QuakeML, CSS3.0, Nordic, MNF, or CSV with a header: \
+    event,time,lat,lon,depth_km for events, event,station,phase,time for arrivals, station,lat,lon,residual_s for residuals";
+
+/// One source of events: a file, a folder, or tables that belong together.
+#[derive(Debug)]
+pub struct Catalogue {
+    pub name: String,
+    pub reports: Vec<Report>,
+    pub residual_rows: Vec<ResidualRow>,
+}
+
+/// The files of a catalogue, while more may come.
+#[derive(Default)]
+struct Group {
+    name: String,
+    /// Files can only join a group of their own family: that of their folder or their database.
+    family: Option<PathBuf>,
+    formats: Vec<Format>,
+    contents: Contents,
+}
+
+impl Group {
+    fn has_events(&self) -> bool {
+        self.formats
+            .iter()
+            .any(|format| matches!(format, Format::Native(native::Kind::Events) | Format::Css(css::Kind::Origin)))
+    }
+
+    fn has_arrivals(&self) -> bool {
+        self.formats
+            .iter()
+            .any(|format| matches!(format, Format::Native(native::Kind::Arrivals) | Format::Css(css::Kind::Arrival)))
+    }
+}
+
+pub struct Gatherer<'a> {
+    options: &'a ReadOptions,
+    log: &'a mut Log,
+    groups: Vec<Group>,
+    seen: HashSet<PathBuf>,
+    pub lists: Vec<StationList>,
+    pub inputs: Vec<InputFile>,
+}
+
+impl<'a> Gatherer<'a> {
+    pub fn new(options: &'a ReadOptions, log: &'a mut Log) -> Self {
+        Self { options, log, groups: Vec::new(), seen: HashSet::new(), lists: Vec::new(), inputs: Vec::new() }
+    }
+
+    /// A station list, or a folder of them.
+    pub fn add_stations(&mut self, path: &Path) -> Result<(), ReadError> {
+        let count = self.lists.len();
+        if path.is_dir() {
+            self.each_in_folder(path, 1, &mut |gatherer, text, format, _| match format.is_station_list() {
+                true => gatherer.read(text, format, None),
+                false => Ok(()),
+            })?;
+        } else {
+            let text = open_text(path)?;
+            let format = match Format::of(&text) {
+                None | Some(Format::Native(_)) => Format::Native(native::Kind::Stations),
+                Some(format) if format.is_station_list() => format,
+                Some(other) => {
+                    return Err(ReadError::in_file(path, format!("is {}, not a station list", other.name())));
+                }
+            };
+            self.read(text, format, None)?;
+        }
+        if self.lists.len() == count { Err(ReadError::in_file(path, "lists no stations")) } else { Ok(()) }
+    }
+
+    /// A file, a folder, or the name of a CSS database.
+    pub fn add_bulletin(&mut self, path: &Path) -> Result<(), ReadError> {
+        if path.is_dir() {
+            let count = self.inputs.len();
+            self.each_in_folder(path, 1, &mut |gatherer, text, format, folder| {
+                gatherer.add_file(text, format, Some(folder))
+            })?;
+            let problem = format!("holds no bulletin; expected {KNOWN_FORMATS}");
+            return if self.inputs.len() == count { Err(ReadError::in_file(path, problem)) } else { Ok(()) };
+        }
+        let database = css::Kind::named(path).filter(|_| path.exists()).map(|(_, name)| path.with_file_name(name));
+        let tables = tables_of(database.as_deref().unwrap_or(path));
+        // Antelope keeps a descriptor under the database's bare name.
+        let is_descriptor = || open_text(path).map_or(true, |text| Format::of(&text).is_none());
+        let files =
+            if !tables.is_empty() && (database.is_some() || is_descriptor()) { tables } else { vec![path.to_owned()] };
+        for file in files {
+            if self.seen.insert(file.clone()) {
+                let text = open_text(&file)?;
+                let format = Format::of(&text).ok_or_else(|| unrecognised(&text))?;
+                self.add_file(text, format, None)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits the files in a known format, with the folder that they count as belonging to.
+    fn each_in_folder(
+        &mut self,
+        folder: &Path,
+        depth: usize,
+        visit: &mut impl FnMut(&mut Self, Text, Format, &Path) -> Result<(), ReadError>,
+    ) -> Result<(), ReadError> {
+        let entries = std::fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let mut entries: Vec<PathBuf> = entries.map_err(ReadError::io(folder))?;
+        entries.retain(|path| !path.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
+        entries.sort();
+        let (mut files, folders): (Vec<_>, Vec<_>) = entries.into_iter().partition(|path| path.is_file());
+        let is_native =
+            files.iter().any(|file| native::Kind::named(file).is_some_and(|kind| kind != native::Kind::Stations));
+        if is_native {
+            files.retain(|file| native::Kind::named(file).is_some());
+        } else if files.is_empty() && depth < MAX_FOLDER_DEPTH {
+            let mut folders = folders.iter().filter(|path| path.is_dir());
+            return folders.try_for_each(|inner| self.each_in_folder(inner, depth + 1, visit));
+        }
+        let mut passed_over = Vec::new();
+        for file in files {
+            let must_read = native::Kind::named(&file).is_some() || css::Kind::named(&file).is_some();
+            let text = match open_text(&file) {
+                Err(ReadError::File { .. }) if !must_read => None,
+                other => Some(other?),
+            };
+            let is_sure = |text: &Text, format: &Format| match format {
+                Format::Native(kind) => must_read || kind.is_whole_in(text.head()),
+                _ => true,
+            };
+            match text.and_then(|text| Some((Format::of(&text).filter(|format| is_sure(&text, format))?, text))) {
+                Some((format, text)) => visit(self, text, format, folder)?,
+                None => passed_over.push(file.file_name().unwrap_or_default().to_string_lossy().into_owned()),
+            }
+        }
+        if !passed_over.is_empty() {
+            self.log.notes.push(format!(
+                "{}: not in a known format, so not read: {}",
+                folder.display(),
+                listed(passed_over)
+            ));
+        }
+        Ok(())
+    }
+
+    fn add_file(&mut self, text: Text, format: Format, folder: Option<&Path>) -> Result<(), ReadError> {
+        let path = text.path();
+        let database = css::Kind::named(path).map(|(_, name)| path.with_file_name(name));
+        let is_table = matches!(format, Format::Css(_) | Format::Native(_)) || format.is_station_list();
+        let name = database.as_deref().or(folder).unwrap_or(path).display().to_string();
+        let family = match folder {
+            _ if database.is_some() => database,
+            Some(folder) if is_table => Some(folder.to_owned()),
+            Some(folder) => Some(folder.join(format.name())),
+            None => is_table.then(PathBuf::new),
+        };
+        // Among tables named one by one, a second of a kind starts the next catalogue once this one is whole.
+        let is_full = |group: &Group| group.has_events() && group.has_arrivals() && group.formats.contains(&format);
+        let last = self.groups.iter().rposition(|group| family.is_some() && group.family == family);
+        let index = last.filter(|&index| !is_full(&self.groups[index])).unwrap_or(self.groups.len());
+        if index == self.groups.len() {
+            self.groups.push(Group { name, family, ..Group::default() });
+        }
+        if !self.groups[index].formats.contains(&format) {
+            self.groups[index].formats.push(format);
+        }
+        self.read(text, format, Some(index))
+    }
+
+    fn read(&mut self, text: Text, format: Format, group: Option<usize>) -> Result<(), ReadError> {
+        let (path, receipt) = (text.path().to_owned(), text.receipt());
+        let mut damage = Damage::new(self.options.strict);
+        let source = Source { text, damage: &mut damage, date_order: self.options.date_order };
+        let mut unused = Contents::default();
+        let contents = group.map_or(&mut unused, |index| &mut self.groups[index].contents);
+        let earlier_reports = contents.reports.len();
+        let mut stations = format.read(source, contents)?;
+        damage.close(&path, self.log)?;
+        stations.extend(stations_in(&contents.reports[earlier_reports..]));
+        if receipt.used_code_page() {
+            self.log.notes.push(format!("{}: not UTF-8, so accented letters are read as Windows-1252", path.display()));
+        }
+        super::plausibility::check_units(&path, format, &contents.reports[earlier_reports..], &stations, self.log);
+        if !stations.is_empty() {
+            self.lists.push(StationList { stations, owner: group, first_entry_wins: format == Format::MlocStations });
+        }
+        self.inputs.push(InputFile {
+            path: path.display().to_string(),
+            format: format.name(),
+            sha256: receipt.sha256(),
+        });
+        Ok(())
+    }
+
+    /// Joins each group's tables. The catalogues are in the order that the lists' owners count by.
+    pub fn take_catalogues(&mut self) -> Result<Vec<Catalogue>, ReadError> {
+        let mut groups = std::mem::take(&mut self.groups);
+        for index in (1..groups.len()).rev() {
+            // More arrivals for the events named before them.
+            if !groups[index].has_events() && groups[index].family == groups[index - 1].family {
+                let arrivals = std::mem::take(&mut groups[index].contents.arrivals);
+                groups[index - 1].contents.arrivals.extend(arrivals);
+            }
+        }
+        groups.into_iter().map(|group| self.join(group)).collect()
+    }
+
+    fn join(&mut self, group: Group) -> Result<Catalogue, ReadError> {
+        let has = |kind| group.formats.contains(&Format::Css(kind));
+        let has_readings = has(css::Kind::Arrival) || has(css::Kind::Assoc);
+        let needed = [css::Kind::Origin, css::Kind::Assoc, css::Kind::Arrival];
+        let missing = match needed.into_iter().find(|kind| has_readings && !has(*kind)) {
+            Some(kind) => Some(Format::Css(kind).name()),
+            None => {
+                (!group.contents.arrivals.is_empty() && !group.has_events()).then(|| "events (events.csv)".to_owned())
+            }
+        };
+        let Group { name, contents, .. } = group;
+        if let Some(table) = missing {
+            return Err(ReadError::Inconsistent(format!(
+                "{name}: the {table} table that goes with its arrivals is missing"
+            )));
+        }
+        let css::Joined { reports: from_database, unused_arrivals, dangling_assocs } = contents.database.join();
+        if unused_arrivals > 0 {
+            self.log
+                .notes
+                .push(format!("{name}: {} with no event's preferred origin", counted(unused_arrivals, "arrival")));
+        }
+        if dangling_assocs > 0 {
+            let problem =
+                format!("{name}: the origin or arrival of {} is missing", counted(dangling_assocs, "assoc row"));
+            self.log.loss(problem, self.options.strict)?;
+        }
+        let from_tables = native::join(contents.events, contents.arrivals)?;
+        if let Some(orphan) =
+            from_tables.iter().find(|report| report.origins.is_empty()).filter(|_| self.options.strict)
+        {
+            return Err(ReadError::Inconsistent(format!("{name}: event {} has arrivals but is not listed", orphan.id)));
+        }
+        let reports = contents.reports.into_iter().chain(from_database).chain(from_tables).collect();
+        Ok(Catalogue { name, reports, residual_rows: contents.residual_rows })
+    }
+}
+
+/// The tables that exist of the CSS database with this name.
+fn tables_of(database: &Path) -> Vec<PathBuf> {
+    let file = |ending: String| {
+        let mut name = database.as_os_str().to_owned();
+        name.push(ending);
+        Some(PathBuf::from(name)).filter(|file| file.is_file())
+    };
+    css::TABLES
+        .iter()
+        .filter_map(|(_, table, ..)| file(format!(".{table}")).or_else(|| file(format!(".{table}.gz"))))
+        .collect()
+}
+
+/// The sites that readings carry with them.
+fn stations_in(reports: &[Report]) -> Vec<Station> {
+    let mut seen = HashSet::new();
+    let stations = reports.iter().flat_map(|report| &report.readings).filter_map(|reading| {
+        let site = reading.site?;
+        let is_new =
+            seen.insert((&reading.code, &reading.network, site.position.lat.to_bits(), site.position.lon.to_bits()));
+        is_new.then(|| Station { network: reading.network.clone(), ..Station::new(&reading.code, site) })
+    });
+    stations.collect()
+}
+
+fn unrecognised(text: &Text) -> ReadError {
+    let head = text.head();
+    let problem = match () {
+        () if head.trim().is_empty() => "is empty".to_owned(),
+        () if head.contains("<seiscomp") => "is SeisComP XML; export it as QuakeML".to_owned(),
+        () if head.contains("International Seismological Centre") => {
+            "is a page from the ISC with no bulletin in it: the search found nothing, or the server was busy".to_owned()
+        }
+        () => format!("is not in a known format; expected {KNOWN_FORMATS}"),
+    };
+    ReadError::in_file(text.path(), problem)
+}

@@ -1,0 +1,115 @@
+//! Giving each reading its site, and telling the user of those that get none.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{
+    log::{Log, counted, listed},
+    report::{Reading, Report},
+    sites::{Clues, Sites},
+    types::{ResidualRow, Unplaced},
+};
+use crate::earth::Position;
+
+/// Allows for rounding in the reported distance, and for small revisions of coordinates.
+const DISTANCE_TOLERANCE_DEG: f64 = 0.05;
+/// Distances from geographic and from geocentric latitudes differ by up to this part, and this angle.
+const FLATTENING_PART: f64 = 0.007;
+const FLATTENING_DEG: f64 = 0.4;
+/// The furthest that an origin is taken to have moved since its distances were worked out.
+const MAX_RELOCATION_DEG: f64 = 1.0;
+const MAX_ORIGINS_COMPARED: usize = 50;
+
+pub struct Placer<'a> {
+    sites: &'a Sites,
+    /// By reason, the count of readings for each code.
+    refused: [BTreeMap<String, usize>; 4],
+    disputed: BTreeSet<String>,
+}
+
+impl<'a> Placer<'a> {
+    pub fn new(sites: &'a Sites) -> Self {
+        Self { sites, refused: Default::default(), disputed: BTreeSet::new() }
+    }
+
+    pub fn place_readings(&mut self, catalogue: usize, report: &Report) -> Vec<Result<usize, Unplaced>> {
+        let misfit_deg = |reported_deg: f64, site: Position| {
+            let origins = report.origins.iter().rev().take(MAX_ORIGINS_COMPARED);
+            origins.map(|origin| (origin.position.distance_deg(site) - reported_deg).abs()).fold(f64::MAX, f64::min)
+        };
+        // Misfit that most stations share is the origin's, which was revised, and not theirs.
+        let unchecked_misfit_deg = |reading: &Reading| {
+            let (reported_deg, found) = (reading.distance_deg?, self.sites.place(&clues(catalogue, reading)).ok()?);
+            Some((found.site, misfit_deg(reported_deg, self.sites.station(found.site).site.position)))
+        };
+        let by_site: BTreeMap<usize, f64> = report.readings.iter().filter_map(unchecked_misfit_deg).collect();
+        let mut misfits_deg: Vec<f64> = by_site.into_values().collect();
+        misfits_deg.sort_by(f64::total_cmp);
+        let typical_deg = if misfits_deg.len() < 3 { 0.0 } else { misfits_deg[(misfits_deg.len() - 1) / 2] };
+        let relocation_deg = (3.0 * typical_deg).min(MAX_RELOCATION_DEG);
+
+        let place = |reading: &Reading| {
+            let is_at_distance = reading.distance_deg.map(|reported_deg| {
+                let flattening_deg = (FLATTENING_PART * reported_deg).min(FLATTENING_DEG);
+                move |site| misfit_deg(reported_deg, site) <= DISTANCE_TOLERANCE_DEG + flattening_deg + relocation_deg
+            });
+            let is_at_distance = is_at_distance.as_ref().map(|test| test as &dyn Fn(Position) -> bool);
+            self.place(&Clues { is_at_distance, ..clues(catalogue, reading) }, reading.refused)
+        };
+        report.readings.iter().map(place).collect()
+    }
+
+    pub fn place_row(&mut self, catalogue: usize, row: &mut ResidualRow) {
+        let clues =
+            Clues { catalogue, code: &row.code, network: None, time: None, position: None, is_at_distance: None };
+        row.station = self.place(&clues, None);
+    }
+
+    fn place(&mut self, clues: &Clues, refused: Option<Unplaced>) -> Result<usize, Unplaced> {
+        let outcome = refused.map_or_else(|| self.sites.place(clues), Err);
+        let name = || clues.network.map_or(clues.code.to_owned(), |network| format!("{network}.{}", clues.code));
+        match &outcome {
+            Ok(found) if found.disputed => drop(self.disputed.insert(name())),
+            Ok(_) => {}
+            Err(reason) => *self.refused[*reason as usize].entry(name()).or_default() += 1,
+        }
+        outcome.map(|found| found.site)
+    }
+
+    pub fn report(self, log: &mut Log) {
+        let reasons = [
+            (Unplaced::Unknown, "no coordinates (add a list with --stations)"),
+            (Unplaced::OutsideEpoch, "no epoch in the station list covers the time"),
+            (
+                Unplaced::Ambiguous,
+                "the code is listed at several places and nothing tells which is meant (give networks or epochs, or remove one)",
+            ),
+            (Unplaced::DistanceMismatch, "the listed coordinates are not at the distance that the bulletin reports"),
+        ];
+        for (reason, explanation) in reasons {
+            let mut counts: Vec<_> = self.refused[reason as usize].iter().collect();
+            counts.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+            if !counts.is_empty() {
+                let readings = counted(counts.iter().map(|(_, count)| **count).sum(), "reading");
+                let (stations, names) = (counted(counts.len(), "station"), listed(counts.iter().map(|(code, _)| code)));
+                log.warnings.push(format!("{readings} at {stations} without a site: {explanation}: {names}"));
+            }
+        }
+        if !self.disputed.is_empty() {
+            log.warnings.push(format!(
+                "station lists disagree on {}; the earlier list is used, or the bulletin's own where they are far apart",
+                listed(self.disputed)
+            ));
+        }
+    }
+}
+
+fn clues(catalogue: usize, reading: &Reading) -> Clues<'_> {
+    Clues {
+        catalogue,
+        code: &reading.code,
+        network: reading.network.as_deref(),
+        time: Some(reading.time),
+        position: reading.site.map(|site| site.position),
+        is_at_distance: None,
+    }
+}
