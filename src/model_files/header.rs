@@ -8,6 +8,9 @@ use super::{
 };
 use crate::bulletin::{CellSplitter, ReadError, parse_number, quoted};
 
+/// A row that starts with one of these is damaged, and no comment.
+const SPREADSHEET_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+
 /// What stands above the first row of numbers.
 pub(super) struct Preamble(pub Vec<String>);
 
@@ -18,7 +21,8 @@ pub(super) struct Header {
 }
 
 pub(super) fn is_comment(line: &str) -> bool {
-    line.trim_start_matches([' ', '\t', '"']).starts_with(['#', '%', '>', '!'])
+    let line = line.trim_start_matches([' ', '\t', '"']);
+    line.starts_with(['#', '%', '>', '!']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 fn without_comment_mark(line: &str) -> &str {
@@ -65,7 +69,10 @@ impl Preamble {
         {
             if above == 1 && !is_comment(&self.0[self.0.len() - 1]) {
                 let units = cells(splitter, &self.0[self.0.len() - 1]);
-                columns.iter_mut().zip(units).for_each(|(column, unit)| column.unit = unit);
+                columns
+                    .iter_mut()
+                    .zip(units)
+                    .for_each(|(column, unit)| column.unit = format!("{} {unit}", column.unit));
             }
             return Ok(Header { columns, is_assumed: false });
         }
@@ -79,12 +86,12 @@ impl Preamble {
             }
             return Ok(Header { columns: named(given), is_assumed: false });
         }
-        // A line that names an axis is a header, even though it does not fit, and must not be passed over.
+        // A header that does not fit, or a damaged first row, must not pass for a title.
         let is_header = |line: &&String| {
             let names = cells(&mut CellSplitter::new(splitter.delimiter), without_comment_mark(line));
             let axes = named(&names).iter().filter_map(Variable::axis).count();
             let has_numbers = names.iter().any(|name| parse_number(name).is_some());
-            !has_numbers && (axes >= 2 || (names.len() == width && !is_comment(line)))
+            (axes >= 2 && !has_numbers) || (names.len() == width && !is_comment(line))
         };
         if let Some(line) = self.0.last().filter(is_header) {
             let line = quoted(line);

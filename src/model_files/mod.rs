@@ -5,7 +5,11 @@ mod header;
 mod load;
 mod netcdf;
 mod nodes;
+#[cfg(test)]
+mod published_tests;
 mod table;
+#[cfg(test)]
+mod tests;
 mod variables;
 mod write;
 

@@ -1,6 +1,6 @@
 //! netCDF models, as the EarthScope Earth Model Collaboration publishes them, read through GDAL.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{ffi::OsString, fs::File, io::Read, path::Path};
 
 use gdal::{
     Dataset, DatasetOptions, GdalOpenFlags,
@@ -74,8 +74,10 @@ fn sample(request: &Request, file_bytes: u64) -> Result<Sampled, Failure> {
         allowed_drivers: Some(&["netCDF"]),
         ..DatasetOptions::default()
     };
-    // GDAL takes some relative names for addresses or connection strings.
-    let dataset = Dataset::open_ex(std::path::absolute(request.path).map_err(ReadError::io(request.path))?, options)?;
+    // Without the prefix GDAL goes by the file's extension, and it takes some relative names for addresses.
+    let mut name = OsString::from("NETCDF:");
+    name.push(std::path::absolute(request.path).map_err(ReadError::io(request.path))?);
+    let dataset = Dataset::open_ex(name, options)?;
     let group = dataset.root_group()?;
     let open = |name: &str| group.open_md_array(name, CslStringList::new());
     let (mut fields, mut labels, mut stored_bytes) = (Vec::new(), Vec::new(), 0_u64);

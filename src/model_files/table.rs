@@ -105,7 +105,7 @@ impl<'a> Layout<'a> {
 
     fn add_row(&self, splitter: &mut CellSplitter, line: &Line, nodes: &mut Nodes) -> Result<(), Fault> {
         let columns = &self.header.columns;
-        let cells = splitter.split(line.text.split('#').next().unwrap_or_default()).unwrap_or_default();
+        let cells = splitter.split(line.text.split("# ").next().unwrap_or_default()).unwrap_or_default();
         if cells.len() < columns.len() || cells[columns.len()..].iter().any(|cell| !cell.is_empty()) {
             return Err(Fault::value("the row", line.text.trim(), &format!("{} columns", columns.len())));
         }

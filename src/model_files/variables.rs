@@ -195,6 +195,9 @@ pub(super) fn choose(request: &Request, variables: &[Variable], has_depths: bool
             Err(request.fault(format!("{} is not a speed of {phase}; check --phase", quoted(&variables[index].name))))
         }
         [_] => Ok(chosen),
+        _ if variables.is_empty() => {
+            Err(request.fault("has only coordinates; expected a column such as vp, dvp or moho"))
+        }
         _ => {
             let names: Vec<&str> = variables.iter().map(|variable| variable.name.as_str()).collect();
             let wanted = if has_depths {

@@ -81,7 +81,7 @@ impl Descent<'_> {
     }
 
     /// The values just above and just below a depth that is deeper than the last one asked for.
-    #[inline]
+    #[inline(always)]
     pub fn move_to(&mut self, depth_km: f64) -> [f64; 2] {
         while self.next_km() < depth_km {
             self.next += 1;

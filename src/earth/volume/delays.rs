@@ -9,13 +9,13 @@ use super::{
 };
 use crate::earth::{GreatCircle, Hypocentre, Position};
 
-/// One for each degree of azimuth.
-const SLICES: usize = 360;
+/// 1.5 degrees of azimuth apart: 57 km at a distance of 20 degrees.
+const SLICES: usize = 240;
 /// All slices meet at the antipode, each with its own delay. Past this distance they give way to the northward one.
 const MERGE_FROM_DEG: f64 = 170.0;
 
-/// 3-D less 1-D travel times to one station. It grows as it is used, to 17 MB for shallow sources all round to
-/// 50 degrees and about 60 MB for the whole Earth, so drop it when the station is done.
+/// 3-D less 1-D travel times to one station. It grows as it is used, to 12 MB for shallow sources all round to
+/// 50 degrees and about 40 MB for the whole Earth, so drop it when the station is done.
 #[derive(Debug)]
 pub struct StationDelays {
     background: Background,

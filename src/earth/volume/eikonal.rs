@@ -28,6 +28,23 @@ pub(super) struct Front {
     flat_depths_km: Vec<f64>,
     layers: Vec<Layer>,
     pub times_s: Vec<f64>,
+    trends: Vec<Trend>,
+}
+
+/// How time changed along a row in the last step.
+#[derive(Debug, Clone, Copy, Default)]
+struct Trend {
+    length_km: f64,
+    slope_s_km: f64,
+    /// Half the second derivative.
+    bend_s_km2: f64,
+}
+
+impl Trend {
+    fn after(self, length_km: f64, rise_s: f64) -> Self {
+        let slope_s_km = rise_s / length_km;
+        Self { length_km, slope_s_km, bend_s_km2: (slope_s_km - self.slope_s_km) / (length_km + self.length_km) }
+    }
 }
 
 impl Front {
@@ -35,6 +52,7 @@ impl Front {
     pub fn start(mesh: &Mesh, profile: &Profile) -> Self {
         let mut front = Self::unreached(mesh, 0.0, profile, None);
         front.times_s[0] = 0.0;
+        front.trends = vec![Trend { bend_s_km2: f64::INFINITY, ..Trend::default() }; front.times_s.len()];
         for (row, layer) in front.layers.iter().enumerate() {
             front.times_s[row + 1] = front.times_s[row] + layer.mean_s_km * front.thickness_km(row);
         }
@@ -48,7 +66,7 @@ impl Front {
             _ => mesh.row_depths_km(moho_km).map(|km| -EARTH_RADIUS_KM * shrinkage(km).ln()).collect(),
         };
         let times_s = vec![f64::INFINITY; flat_depths_km.len()];
-        Self { angle_rad, moho_km, flat_depths_km, layers: layers(mesh, profile), times_s }
+        Self { angle_rad, moho_km, flat_depths_km, layers: layers(mesh, profile), times_s, trends: Vec::new() }
     }
 
     fn thickness_km(&self, layer: usize) -> f64 {
@@ -69,21 +87,21 @@ impl Front {
         for layer in (0..next.layers.len()).rev() {
             step.relax::<TOP>(&mut next, layer);
         }
+        let trend = |row: usize| self.trends[row].after(row_lengths_km[row], next.times_s[row] - self.times_s[row]);
+        next.trends = (0..row_lengths_km.len()).map(trend).collect();
         next
     }
 
-    /// For each layer, four times how far the time midway lies under the straight line between its rows.
-    /// Allowing for it makes the scheme second order for flat rays, which cross hundreds of columns.
-    /// The lesser curvature of the two rows is taken, because a kink on one of them is not curvature.
+    /// The [`sag_s`] of each layer.
     fn sags_s(&self) -> Vec<f64> {
         let count = self.layers.len();
         let slope = |layer: usize| (self.times_s[layer + 1] - self.times_s[layer]) / self.thickness_km(layer);
         let mut sags_s = vec![0.0; count];
         let (mut slope_above, mut bend_above) = (slope(0), 0.0_f64);
-        for (layer, sag_s) in sags_s[..count - 1].iter_mut().enumerate() {
+        for (layer, sag) in sags_s[..count - 1].iter_mut().enumerate() {
             let slope_below = slope(layer + 1);
             let bend = (slope_below - slope_above) / (self.flat_depths_km[layer + 2] - self.flat_depths_km[layer]);
-            *sag_s = bend.min(bend_above).max(0.0) * self.thickness_km(layer).powi(2);
+            *sag = sag_s([bend_above, bend], self.thickness_km(layer));
             (slope_above, bend_above) = (slope_below, bend);
         }
         sags_s
@@ -106,7 +124,7 @@ impl Step<'_> {
         let (row, other_row) = (layer + SIDE, layer + 1 - SIDE);
         let (old, new) = (from.layers[layer], next.layers[layer]);
         let along_s_km = 0.5 * (old.edges_s_km[SIDE] + new.edges_s_km[SIDE]);
-        let mut best_s = earlier(next.times_s[row], from.times_s[row] + along_s_km * self.row_lengths_km[row]);
+        let mut best_s = least(next.times_s[row], from.times_s[row] + along_s_km * self.row_lengths_km[row]);
 
         // Depths are measured from the node, towards the layer's other row.
         let sign = if SIDE == TOP { 1.0 } else { -1.0 };
@@ -115,7 +133,7 @@ impl Step<'_> {
             (offset_km(from, row), offset_km(from, other_row), offset_km(next, other_row));
         let diagonal_km = length_km(width_km, corner_km);
         let by_corner_s = from.times_s[other_row] + 0.5 * (old.mean_s_km + new.mean_s_km) * diagonal_km;
-        best_s = earlier(best_s, by_corner_s);
+        best_s = least(best_s, by_corner_s);
 
         // Each edge is crossed at the slowness of the run from its near end. The far end's time is adjusted
         // so that the run from there comes out right too, which carries the gradient within the cell.
@@ -126,10 +144,10 @@ impl Step<'_> {
             clearance_km: width_km,
         };
         if let Some((time_s, fraction)) = back.cross(along_s_km) {
-            best_s = earlier(best_s, time_s - self.sags_s[layer] * fraction * (1.0 - fraction));
+            best_s = least(best_s, time_s - self.sags_s[layer] * fraction * (1.0 - fraction));
         }
         if next.times_s[other_row] < best_s {
-            best_s = earlier(best_s, next.times_s[other_row] + new.mean_s_km * beside_km);
+            best_s = least(best_s, next.times_s[other_row] + new.mean_s_km * beside_km);
             let length_km = self.row_lengths_km[other_row];
             let share = beside_km / length_km;
             let across = Edge {
@@ -138,8 +156,11 @@ impl Step<'_> {
                 foot_km: share * (beside_km - corner_km),
                 clearance_km: share * width_km,
             };
-            if let Some((time_s, _)) = across.cross(new.mean_s_km) {
-                best_s = earlier(best_s, time_s);
+            if let Some((time_s, fraction)) = across.cross(new.mean_s_km) {
+                let before = from.trends[other_row];
+                let now = before.after(length_km, next.times_s[other_row] - from.times_s[other_row]);
+                let sag_s = sag_s([before.bend_s_km2, now.bend_s_km2], length_km);
+                best_s = least(best_s, time_s - sag_s * fraction * (1.0 - fraction));
             }
         }
         next.times_s[row] = best_s;
@@ -172,9 +193,16 @@ impl Edge {
     }
 }
 
+/// Four times how far the time midway along an edge lies under the straight line between its ends. Allowing for it
+/// makes the scheme second order. The lesser of two neighbouring bends is taken, because a kink is not a bend.
+fn sag_s(bends_s_km2: [f64; 2], length_km: f64) -> f64 {
+    let bend_s_km2 = least(bends_s_km2[0], bends_s_km2[1]);
+    if bend_s_km2 > 0.0 { bend_s_km2 * length_km * length_km } else { 0.0 }
+}
+
 /// `f64::min` and `f64::hypot` guard against cases that cannot arise here, at several times the cost.
-fn earlier(a_s: f64, b_s: f64) -> f64 {
-    if b_s < a_s { b_s } else { a_s }
+fn least(a: f64, b: f64) -> f64 {
+    if b < a { b } else { a }
 }
 
 fn length_km(x_km: f64, z_km: f64) -> f64 {
@@ -193,7 +221,7 @@ fn layers(mesh: &Mesh, profile: &Profile) -> Vec<Layer> {
         let (top_km, top_s_km) = (depth_km, slowness_s_km);
         let mut crossing_s = 0.0;
         loop {
-            let stop_km = earlier(bottom_km, speeds.next_km());
+            let stop_km = least(bottom_km, speeds.next_km());
             let [above_km_s, below_km_s] = speeds.move_to(stop_km);
             let above_s_km = shrinkage(stop_km) / above_km_s;
             crossing_s += 0.5 * (slowness_s_km + above_s_km) * (stop_km - depth_km);

@@ -11,6 +11,8 @@ mod lattice;
 mod mesh;
 mod profile;
 mod slice;
+#[cfg(test)]
+mod tests;
 
 pub use background::{Background, ModelPart};
 pub use crust::{CRUST_LAYERS, CrustLayers};
