@@ -57,7 +57,7 @@ pub fn read_background(
     for path in paths {
         let mut request = Request { path, options, times, log };
         let file = read_file(&mut request)?;
-        // A shell pattern such as crust1.* names the same model once for each of its files.
+        // Each of CRUST1.0's files names the whole model.
         if file.inputs.iter().all(|input| inputs.contains(input)) {
             continue;
         }

@@ -31,7 +31,7 @@ pub(super) fn read(request: &mut Request, text: Text) -> Result<ModelFile, ReadE
             None => preamble.0.push(line.text),
         }
     };
-    let width = cells(&mut splitter, &first.text).len();
+    let width = cells(&mut splitter, without_remark(&first.text)).len();
     let header = preamble.header(request, &mut splitter, width)?;
     let layout = Layout::new(request, &header)?;
 
@@ -57,10 +57,14 @@ pub(super) fn read(request: &mut Request, text: Text) -> Result<ModelFile, ReadE
     Ok(ModelFile { part, inputs: vec![input_file(request.path, format, receipt.sha256())] })
 }
 
+fn without_remark(row: &str) -> &str {
+    row.split_once("# ").map_or(row, |(cells, _)| cells)
+}
+
 /// The splitter that makes a row of numbers of this line, if one does. A word or two may be among them.
 fn splitter_of_row(line: &str) -> Option<CellSplitter> {
     let is_row = |delimiter: &u8| {
-        let cells = cells(&mut CellSplitter::new(*delimiter), line);
+        let cells = cells(&mut CellSplitter::new(*delimiter), without_remark(line));
         let numbers = cells.iter().filter(|cell| parse_number(cell).is_some()).count();
         let gaps = cells.iter().filter(|cell| is_null_cell(cell)).count();
         numbers >= 2
@@ -71,12 +75,14 @@ fn splitter_of_row(line: &str) -> Option<CellSplitter> {
     DELIMITERS.into_iter().filter(|_| !is_comment(line)).find(is_row).map(CellSplitter::new)
 }
 
+type ToKm = Box<dyn Fn(f64) -> f64>;
+
 /// Which columns are read.
 struct Layout<'a> {
     header: &'a Header,
     lon: usize,
     lat: usize,
-    depth: Option<(usize, Box<dyn Fn(f64) -> f64>)>,
+    depth: Option<(usize, ToKm)>,
     values: Vec<usize>,
 }
 
@@ -98,14 +104,13 @@ impl<'a> Layout<'a> {
         let labels: Vec<Variable> = others.iter().map(|&index| columns[index].clone()).collect();
         let values =
             variables::choose(request, &labels, !depths.is_empty())?.iter().map(|&index| others[index]).collect();
-        let depth =
-            depths.first().map(|&index| (index, Box::new(columns[index].depth_scale()) as Box<dyn Fn(f64) -> f64>));
+        let depth = depths.first().map(|&index| (index, Box::new(columns[index].depth_scale()) as ToKm));
         Ok(Self { header, lon, lat, depth, values })
     }
 
     fn add_row(&self, splitter: &mut CellSplitter, line: &Line, nodes: &mut Nodes) -> Result<(), Fault> {
         let columns = &self.header.columns;
-        let cells = splitter.split(line.text.split("# ").next().unwrap_or_default()).unwrap_or_default();
+        let cells = splitter.split(without_remark(&line.text)).unwrap_or_default();
         if cells.len() < columns.len() || cells[columns.len()..].iter().any(|cell| !cell.is_empty()) {
             return Err(Fault::value("the row", line.text.trim(), &format!("{} columns", columns.len())));
         }
