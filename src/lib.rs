@@ -8,7 +8,19 @@ mod earth;
 
 mod bulletin;
 
+mod residuals;
+
+mod covariance;
+
 mod model_files;
+
+mod kriging;
+
+mod surface;
+
+mod assess;
+
+mod export;
 
 mod cli;
 

@@ -1,11 +1,18 @@
 //! The command line: arguments, progress and printing. No science lives here.
 
 mod background;
+mod build;
 mod config;
 mod convert;
 mod input;
+mod kriging;
+mod memory;
 mod options;
 mod output;
+mod paths;
+mod predict;
+mod residuals;
+mod simulate;
 mod traveltime;
 
 use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
@@ -35,6 +42,23 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Fit a bulletin and write every station's correction and variance rasters
+    #[command(after_help = "Examples:
+  sssc build my-bulletin --out surfaces/mine
+  sssc build bulletin.isf --stations stations.txt --out surfaces/mine --region 100/120/15/27 --spacing 0.1
+  sssc build my-bulletin --out surfaces/deep --depths 10,100,300
+  sssc build residuals.csv --stations stations.csv --out surfaces/given --variogram exponential:sill=2,range=300,nugget=0.5
+  sssc build --background crust1 --stations stations.csv --out surfaces/model")]
+    Build(build::FitArguments),
+    /// Fit a bulletin and store the model, without rasters
+    #[command(after_help = "Examples:
+  sssc fit my-bulletin --out surfaces/mine
+  sssc fit my-bulletin --out surfaces/mine --method station --select 30/180")]
+    Fit(build::FitArguments),
+    Grid(build::GridCommand),
+    Predict(predict::Arguments),
+    Residuals(residuals::Arguments),
+    Simulate(simulate::Arguments),
     Convert(convert::Arguments),
     Traveltime(traveltime::Arguments),
 }
@@ -64,6 +88,12 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
     let arguments = Arguments::try_parse_from(config::with_file_options(Arguments::command(), arguments)?)?;
     let threads = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).build()?;
     threads.install(|| match arguments.command {
+        Command::Build(arguments) => build::build(arguments),
+        Command::Fit(arguments) => build::fit(arguments),
+        Command::Grid(arguments) => build::grid(arguments),
+        Command::Predict(arguments) => predict::run(arguments),
+        Command::Residuals(arguments) => residuals::run(arguments),
+        Command::Simulate(arguments) => simulate::run(arguments),
         Command::Convert(arguments) => convert::run(arguments),
         Command::Traveltime(arguments) => traveltime::run(arguments),
     })

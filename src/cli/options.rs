@@ -1,11 +1,16 @@
 //! Options that several commands share, so that each has one name and one meaning.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
 use super::{WrongCall, output};
-use crate::earth::{Model1d, Phase, TravelTimes};
+use crate::{
+    covariance::Prior,
+    earth::{MAX_DEPTH_KM, Model1d, Phase, Region, TravelTimes},
+    model_files,
+    surface::{GridRequest, Model},
+};
 
 /// The travel times that corrections are measured from.
 #[derive(Debug, Clone, clap::Args)]
@@ -44,6 +49,80 @@ pub fn read_model_1d(name_or_file: &str) -> anyhow::Result<Model1d> {
         output::warn(format!("{name_or_file} stops at {depth_km} km; ak135 is used below that"));
     }
     Ok(model)
+}
+
+/// One of Reiter et al.'s cases by name, or a prior from a file.
+pub fn read_prior(name_or_file: &str, moho_km: f64) -> anyhow::Result<Prior> {
+    let path = Path::new(name_or_file);
+    if path.is_file() {
+        return Ok(model_files::read_prior(path)?);
+    }
+    Prior::preset(name_or_file, moho_km).ok_or_else(|| {
+        WrongCall(format!("prior '{name_or_file}' is not one of the cases A to F, or a TOML file that exists")).into()
+    })
+}
+
+/// A folder that `build` or `fit` wrote.
+#[derive(Debug, Clone, clap::Args)]
+pub struct Fitted {
+    /// Folder written by 'sssc build' or 'sssc fit'
+    #[arg(value_name = "DIR")]
+    pub dir: PathBuf,
+    /// Which of the folder's models to use, P or S [default: P, or the only one]
+    #[arg(long)]
+    pub phase: Option<Phase>,
+}
+
+impl Fitted {
+    pub fn open(&self) -> anyhow::Result<Model> {
+        Ok(Model::open(&self.dir, self.phase)?)
+    }
+}
+
+/// Where rasters lie, and whose they are.
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Grid")]
+pub struct GridArguments {
+    /// In degrees; across the antimeridian write 170/190 or 170/-170 [default: round the data]
+    #[arg(long, value_name = "W/E/S/N", allow_hyphen_values = true)]
+    pub region: Option<Region>,
+    /// Between nodes [default: a round value that gives up to 50,000 nodes]
+    #[arg(long, value_name = "DEG", value_parser = positive)]
+    pub spacing: Option<f64>,
+    /// A raster for each of these source depths [default: one, for crustal sources at 10 km]
+    #[arg(long, value_name = "KM,...", value_delimiter = ',', value_parser = depth)]
+    pub depths: Vec<f64>,
+    /// Only these stations get rasters; all stations' data are still used
+    #[arg(long, value_name = "STA,...", value_delimiter = ',')]
+    pub only: Vec<String>,
+}
+
+impl GridArguments {
+    pub fn request(&self) -> GridRequest {
+        GridRequest {
+            region: self.region,
+            spacing_deg: self.spacing,
+            depths_km: self.depths.clone(),
+            only: self.only.clone(),
+        }
+    }
+}
+
+/// A value parser for a source depth in km.
+pub fn depth(text: &str) -> Result<f64, String> {
+    non_negative(text)
+        .ok()
+        .filter(|&km| km <= MAX_DEPTH_KM)
+        .ok_or_else(|| format!("write a depth from 0 to {MAX_DEPTH_KM} km"))
+}
+
+/// A value parser for zero or more.
+pub fn non_negative(text: &str) -> Result<f64, String> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|value: &f64| *value >= 0.0 && value.is_finite())
+        .ok_or_else(|| "write a number, 0 or more".to_owned())
 }
 
 /// A value parser for a number above zero.

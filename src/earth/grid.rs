@@ -40,6 +40,8 @@ pub struct Region {
 }
 
 impl Region {
+    pub const GLOBE: Self = Self { west: -180.0, east: 180.0, south: -90.0, north: 90.0 };
+
     /// An `east` below `west` means a box across the antimeridian.
     pub fn new(west: f64, east: f64, south: f64, north: f64) -> Result<Self, GridError> {
         if !(-90.0 <= south && south < north && north <= 90.0) {

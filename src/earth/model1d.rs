@@ -23,12 +23,26 @@ pub enum Phase {
     S,
 }
 
-impl fmt::Display for Phase {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+impl Phase {
+    pub fn name(self) -> &'static str {
+        match self {
             Self::P => "P",
             Self::S => "S",
-        })
+        }
+    }
+
+    /// About how much larger this phase's times, and so its errors, are than those of P.
+    pub fn time_scale(self) -> f64 {
+        match self {
+            Self::P => 1.0,
+            Self::S => 1.8,
+        }
+    }
+}
+
+impl fmt::Display for Phase {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    EARTH_RADIUS_KM, GreatCircle, Hypocentre, Model1d, Phase, Position, Site, ellipticity,
+    EARTH_RADIUS_KM, GreatCircle, Hypocentre, KM_PER_DEG, Model1d, Phase, Position, Site, ellipticity,
     fan::{self, Branch, FanRay, Landing},
     shells::{self, Leg, Shell, vertical_slowness},
 };
@@ -65,6 +65,13 @@ pub struct Prediction {
 }
 
 impl Prediction {
+    /// The change in time as the source moves a km north, east and down.
+    pub fn gradient_s_km(&self) -> [f64; 3] {
+        let (sin, cos) = self.arc.azimuth_deg.to_radians().sin_cos();
+        let slowness_s_km = self.arrival.slowness_s_deg / KM_PER_DEG;
+        [-slowness_s_km * cos, -slowness_s_km * sin, self.arrival.depth_slowness_s_km]
+    }
+
     /// The time that corrections are added to.
     pub fn base_time_s(&self) -> f64 {
         self.arrival.time_s + self.ellipticity_s + self.elevation_s
@@ -94,6 +101,24 @@ impl TravelTimes {
     /// The base time of a single path.
     pub fn predict(&self, source: Hypocentre, site: Site) -> Prediction {
         self.from_depth(source.depth_km).predict(source.position, site)
+    }
+}
+
+/// Rays for a run of sources, prepared anew only when the depth changes.
+#[derive(Debug, Clone)]
+pub struct RayCache {
+    times: TravelTimes,
+    last: Option<(f64, SourceRays)>,
+}
+
+impl RayCache {
+    pub fn new(times: &TravelTimes) -> Self {
+        Self { times: times.clone(), last: None }
+    }
+
+    pub fn at_depth(&mut self, depth_km: f64) -> &SourceRays {
+        self.last.take_if(|(last_km, _)| *last_km != depth_km);
+        &self.last.get_or_insert_with(|| (depth_km, self.times.from_depth(depth_km))).1
     }
 }
 
@@ -140,6 +165,10 @@ impl SourceRays {
             rays.add_downgoing(branch, flattest_p);
         }
         rays
+    }
+
+    pub fn times(&self) -> &TravelTimes {
+        &self.times
     }
 
     fn shells_above(&self) -> impl DoubleEndedIterator<Item = &Shell> {
@@ -190,32 +219,40 @@ impl SourceRays {
         }
     }
 
+    /// Every ray and head wave that reaches a distance, in no order.
+    pub fn arrivals(&self, distance_deg: f64) -> impl Iterator<Item = Arrival> {
+        let angle_rad = distance_deg.to_radians();
+        let rays = self.spans_by_degree[(distance_deg as usize).min(180)].iter().filter_map(move |&index| {
+            let (route, [a, b]) = self.spans[index as usize];
+            let brackets = (a.leg.angle_rad - angle_rad) * (b.leg.angle_rad - angle_rad) <= 0.0;
+            brackets.then(|| self.arrival(route, fan::interpolate(a, b, angle_rad)))
+        });
+        rays.chain(self.head_waves.iter().filter_map(move |wave| self.extended(wave, angle_rad)))
+    }
+
     /// The earliest ray or head wave. In a shadow that neither reaches, the wave diffracted along its edge.
     pub fn first_arrival(&self, distance_deg: f64) -> Arrival {
         let distance_deg = distance_deg.clamp(0.0, 180.0);
-        let angle_rad = distance_deg.to_radians();
-        let extend = |&(route, from): &(Route, Landing)| {
-            let time_s = from.leg.time_s + from.p * (angle_rad - from.leg.angle_rad);
-            (from.leg.angle_rad <= angle_rad).then_some((route, Landing { p: from.p, leg: Leg { angle_rad, time_s } }))
+        let by_time = |a: &Arrival, b: &Arrival| a.time_s.total_cmp(&b.time_s);
+        let diffracted = || {
+            let flattest_up = self.spans.iter().rfind(|span| span.0 == Route::Up).map(|span| (Route::Up, span.1[1]));
+            let edges = self.shadow_edges.iter().chain(&flattest_up);
+            edges.filter_map(|edge| self.extended(edge, distance_deg.to_radians())).min_by(by_time)
         };
-        let by_time = |a: &(Route, Landing), b: &(Route, Landing)| a.1.leg.time_s.total_cmp(&b.1.leg.time_s);
-        let rays = self.spans_by_degree[distance_deg as usize].iter().filter_map(|&index| {
-            let (route, [a, b]) = self.spans[index as usize];
-            let brackets = (a.leg.angle_rad - angle_rad) * (b.leg.angle_rad - angle_rad) <= 0.0;
-            brackets.then(|| (route, fan::interpolate(a, b, angle_rad)))
-        });
-        let (route, landing) = rays
-            .chain(self.head_waves.iter().filter_map(extend))
-            .min_by(by_time)
-            .or_else(|| {
-                let flattest_up =
-                    self.spans.iter().rfind(|span| span.0 == Route::Up).map(|span| (Route::Up, span.1[1]));
-                self.shadow_edges.iter().chain(&flattest_up).filter_map(extend).min_by(by_time)
-            })
-            .unwrap_or((Route::Up, self.spans[0].1[0]));
+        let straight_up = || self.arrival(Route::Up, self.spans[0].1[0]);
+        self.arrivals(distance_deg).min_by(by_time).or_else(diffracted).unwrap_or_else(straight_up)
+    }
+
+    /// The wave that runs on from the end of a branch at its slowness.
+    fn extended(&self, &(route, from): &(Route, Landing), angle_rad: f64) -> Option<Arrival> {
+        let leg = Leg { angle_rad, time_s: from.leg.time_s + from.p * (angle_rad - from.leg.angle_rad) };
+        (from.leg.angle_rad <= angle_rad).then(|| self.arrival(route, Landing { p: from.p, leg }))
+    }
+
+    fn arrival(&self, route: Route, landing: Landing) -> Arrival {
         let vertical_s_km = vertical_slowness(self.lower.top_eta, landing.p) / self.lower.top_radius_km;
         Arrival {
-            distance_deg,
+            distance_deg: landing.leg.angle_rad.to_degrees(),
             time_s: landing.leg.time_s,
             slowness_s_deg: landing.p.to_radians(),
             depth_slowness_s_km: if route == Route::Up { vertical_s_km } else { -vertical_s_km },

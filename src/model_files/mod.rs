@@ -1,10 +1,11 @@
-//! The files that hold 3-D Earth models. Formats are recognised by content.
+//! The files that hold 3-D Earth models and priors. Formats are recognised by content.
 
 mod crust1;
 mod header;
 mod load;
 mod netcdf;
 mod nodes;
+mod prior;
 #[cfg(test)]
 mod published_tests;
 mod table;
@@ -14,5 +15,6 @@ mod variables;
 mod write;
 
 pub use load::{ModelOptions, read_background};
+pub use prior::{prior_text, read_prior};
 pub use variables::Unit;
 pub use write::write_speed_grid;

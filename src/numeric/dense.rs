@@ -23,6 +23,24 @@ pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     result
 }
 
+/// `lower * b`, reading only the lower triangle of `lower`.
+pub fn lower_product(lower: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    use matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
+    let mut result = Mat::zeros(lower.nrows(), b.ncols());
+    matmul::triangular::matmul(
+        result.as_mut(),
+        Rectangular,
+        Accum::Add,
+        lower,
+        TriangularLower,
+        b,
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
+    result
+}
+
 /// `sum += a * b` in single precision, at twice the speed.
 pub fn add_product_f32(sum: MatMut<'_, f32>, a: MatRef<'_, f32>, b: MatRef<'_, f32>) {
     matmul::matmul(sum, Accum::Add, a, b, 1.0, Par::Seq);
@@ -88,6 +106,12 @@ impl Cholesky {
         let mut inverse = Mat::zeros(self.0.nrows(), self.0.nrows());
         triangular_inverse::invert_lower_triangular(inverse.as_mut(), self.lower(), Par::Seq);
         inverse
+    }
+
+    /// The diagonal of the inverse of the matrix.
+    pub fn inverse_diagonal(&self) -> Vec<f64> {
+        let inverse = self.lower_inverse();
+        (0..inverse.ncols()).map(|column| dot(inverse.col_as_slice(column), inverse.col_as_slice(column))).collect()
     }
 
     /// The inverse of the matrix, both triangles filled.

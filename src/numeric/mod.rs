@@ -1,7 +1,11 @@
 //! Numerical tools that know no seismology.
 
+pub mod conjugate_gradients;
 pub mod dense;
+pub mod simd;
+pub mod sparse;
 pub mod stats;
+pub mod tiled;
 
 use rand::SeedableRng;
 

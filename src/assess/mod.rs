@@ -1,0 +1,3 @@
+//! Evidence: simulation, location, validation, surrogates and sensitivity.
+
+pub mod simulation;

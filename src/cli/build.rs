@@ -1,0 +1,212 @@
+//! `sssc build`, and its two halves `sssc fit` and `sssc grid`.
+
+use std::path::{Path, PathBuf};
+
+use super::{
+    WrongCall,
+    kriging::{KrigingArguments, describe_fit, with_host},
+    options::{Fitted, GridArguments},
+    output,
+    residuals::{DataArguments, counts, warn_of_jumps, warn_of_paths_outside},
+};
+use crate::{
+    earth::{Grid, Hypocentre},
+    export::{Access, Folder, GridJob, Run, Shard, stored_request},
+    numeric::stats::mean,
+    residuals::Residuals,
+    surface::{GridPlan, GridRequest, Model, Recipe, station_named},
+};
+
+/// What `build` and `fit` take.
+#[derive(Debug, clap::Args)]
+pub struct FitArguments {
+    /// Folder for the results
+    #[arg(long, value_name = "DIR", default_value = "surfaces")]
+    out: PathBuf,
+    #[command(flatten)]
+    data: DataArguments,
+    #[command(flatten)]
+    kriging: KrigingArguments,
+    #[command(flatten)]
+    grid: GridArguments,
+    /// Write no report, GeoPackage or VRT
+    #[arg(long, help_heading = "Grid")]
+    rasters_only: bool,
+}
+
+/// Write the rasters of a fitted model
+///
+/// Stations that are already done are kept, so a stopped run can simply be started again.
+/// Grid options default to those that the folder was last given.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  sssc grid surfaces/mine --spacing 0.1 --only ULN,LSA
+  sssc grid surfaces/mine --shard $SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT")]
+pub struct GridCommand {
+    #[command(flatten)]
+    fitted: Fitted,
+    #[command(flatten)]
+    grid: GridArguments,
+    /// Do share I (from 0) of N of the stations; the last shard to end writes the network's files
+    #[arg(long, value_name = "I/N", help_heading = "Grid")]
+    shard: Option<Shard>,
+    /// Write no report, GeoPackage or VRT
+    #[arg(long, help_heading = "Grid")]
+    rasters_only: bool,
+}
+
+impl FitArguments {
+    /// Reads everything and checks the call, before the folder is touched.
+    fn prepare(&self) -> anyhow::Result<(Recipe, Residuals, GridRequest)> {
+        let request = self.grid.request();
+        let has_model = !self.data.background.background.is_empty() || self.kriging.has_prior();
+        let mut data = self.data.read(!request.depths_km.is_empty(), !has_model)?;
+        data.recipe.settings = self.kriging.settings(data.times.model().moho_km)?;
+        let residuals = data.residuals()?;
+        if residuals.stations.is_empty() {
+            anyhow::bail!("there are no stations; give their coordinates with --stations FILE");
+        }
+        request.only.iter().try_for_each(|name| {
+            station_named(&residuals.stations, name).map(drop).map_err(|fault| WrongCall(format!("--only: {fault}")))
+        })?;
+        GridPlan::new(&residuals, data.recipe.phase, &request).map_err(|fault| WrongCall(fault.to_string()))?;
+        Ok((data.recipe, residuals, request))
+    }
+}
+
+pub fn lock(root: &Path, access: Access) -> anyhow::Result<Folder> {
+    Ok(Folder::lock(root, access, || output::note(format!("Waiting for another run in {}", root.display())))?)
+}
+
+pub fn fit(arguments: FitArguments) -> anyhow::Result<()> {
+    let (recipe, residuals, request) = arguments.prepare()?;
+    let folder = lock(&arguments.out, Access::Alone)?;
+    let (model, _) = fitted_model(&folder, recipe, residuals, false)?;
+    GridJob::new(&folder, &model, &request, &model.plan(&request)?, Run::Whole).announce()?;
+    summarise(&model);
+    output::note(format!("Wrote the model to {0}; 'sssc grid {0}' makes its rasters", arguments.out.display()));
+    Ok(())
+}
+
+pub fn build(arguments: FitArguments) -> anyhow::Result<()> {
+    let (recipe, residuals, request) = arguments.prepare()?;
+    build_into(&arguments.out, recipe, residuals, request, arguments.rasters_only).map(drop)
+}
+
+/// Fits and grids. An earlier result in the folder stays whole until the new one is.
+pub fn build_into(
+    out: &Path,
+    recipe: Recipe,
+    residuals: Residuals,
+    request: GridRequest,
+    rasters_only: bool,
+) -> anyhow::Result<Model> {
+    let folder = lock(out, Access::Alone)?;
+    let (model, run) = fitted_model(&folder, recipe, residuals, true)?;
+    let outcome = write_rasters(&folder, &model, request, run, None, rasters_only)?;
+    summarise(&model);
+    output::note(outcome);
+    Ok(model)
+}
+
+pub fn grid(arguments: GridCommand) -> anyhow::Result<()> {
+    let (request, root) = (arguments.grid.request(), &arguments.fitted.dir);
+    let phase = Model::phase_in(root, arguments.fitted.phase)?;
+    let folder = lock(root, if arguments.shard.is_some() { Access::WithShards } else { Access::Alone })?;
+    let (model, request) = (arguments.fitted.open()?, request.or(stored_request(root, phase)?));
+    let deepest_km = model.recipe.selection.max_depth_km;
+    if request.depths_km.iter().any(|&depth_km| depth_km > deepest_km) {
+        output::warn(format!("the fit used no events below {deepest_km} km; give --depths to 'sssc fit' to use them"));
+    }
+    let run = if arguments.shard.is_some() { Run::Shard } else { Run::Whole };
+    output::note(write_rasters(&folder, &model, request, run, arguments.shard, arguments.rasters_only)?);
+    Ok(())
+}
+
+/// Fits and saves the model, unless an earlier run on the same input has.
+fn fitted_model(
+    folder: &Folder,
+    recipe: Recipe,
+    residuals: Residuals,
+    keep_earlier: bool,
+) -> anyhow::Result<(Model, Run)> {
+    let (phase, pending) = (recipe.phase, folder.pending(recipe.phase));
+    let has_earlier = Model::phase_in(folder.root(), Some(phase)).is_ok();
+    let places = [(folder.root(), Run::Whole), (pending.as_path(), Run::WithPendingModel)];
+    let places = &places[..if has_earlier && keep_earlier { 2 } else { 1 }];
+    for &(place, run) in places {
+        if let Some(model) =
+            Model::open(place, Some(phase)).ok().filter(|model| model.fingerprint == recipe.fingerprint(&residuals))
+        {
+            output::note("Kept the model that was already fitted to this input");
+            return Ok((model, run));
+        }
+    }
+    let model = with_host(|host| Model::fit(recipe, residuals, host))?;
+    let (place, run) = places[places.len() - 1];
+    model.save(place)?;
+    Ok((model, run))
+}
+
+/// Gives the line that tells how it went.
+fn write_rasters(
+    folder: &Folder,
+    model: &Model,
+    request: GridRequest,
+    run: Run,
+    shard: Option<Shard>,
+    rasters_only: bool,
+) -> anyhow::Result<String> {
+    let (plan, stations) =
+        (model.plan(&request).map_err(|fault| WrongCall(fault.to_string()))?, model.stations_named(&request.only)?);
+    if let Some(background) = model.recipe.background.as_ref().filter(|_| model.residuals.readings.is_empty()) {
+        let sources = plan
+            .grid
+            .nodes()
+            .step_by(plan.grid.node_count() / 500 + 1)
+            .map(|position| Hypocentre { position, depth_km: plan.levels[0].depth_km });
+        let paths = sources.zip(stations.iter().cycle().map(|&station| model.residuals.stations[station].site));
+        warn_of_paths_outside(
+            background.name(),
+            mean(paths.map(|(source, site)| background.fraction_outside(model.times(), source, site))),
+        );
+    }
+    // A choice of stations holds for one run, or for the shards of one; the grid is the folder's from now on.
+    let kept_request = GridRequest { only: Vec::new(), ..request.clone() };
+    let job = GridJob::new(folder, model, if shard.is_some() { &request } else { &kept_request }, &plan, run);
+    let Shard { index, count } = shard.unwrap_or(Shard { index: 0, count: 1 });
+    let share: Vec<usize> = stations.iter().copied().skip(index).step_by(count).collect();
+    let missing = job.missing(&share);
+    if missing.len() < share.len() {
+        output::note(format!("Kept {} stations that were already gridded", share.len() - missing.len()));
+    }
+    let bar = output::progress_bar("gridding stations", missing.len());
+    job.grid(&missing, || bar.inc(1))?;
+    bar.set_message("writing the network's files");
+    let Some(finished) = job.finish(&stations, !rasters_only)? else {
+        return Ok(format!("Shard {index}/{count} is done with its {} stations; others have work left", share.len()));
+    };
+    drop(bar);
+    if finished.outdated_removed > 0 {
+        output::note(format!(
+            "Removed the rasters of {} stations that came from an earlier model or grid",
+            finished.outdated_removed
+        ));
+    }
+    let idle = model.residuals.stations.len() - finished.stations;
+    if idle > 0 && request.only.is_empty() {
+        output::note(format!("{idle} listed stations have no data and no rasters; name any that you want with --only"));
+    }
+    let Grid { region, spacing_deg, columns, rows } = plan.grid;
+    Ok(format!(
+        "Wrote {} stations to {}: {region} at {spacing_deg} degrees, {columns} x {rows} nodes",
+        finished.stations,
+        folder.root().display()
+    ))
+}
+
+fn summarise(model: &Model) {
+    warn_of_jumps(&model.residuals, &model.misfits_s());
+    output::note(describe_fit(model));
+    output::note(counts(&model.residuals));
+}

@@ -1,0 +1,119 @@
+//! The options that shape a fit, and what is said of its result.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::{
+    WrongCall,
+    options::{positive, read_prior},
+    output,
+};
+use crate::{
+    export::fit_summary,
+    kriging::{Host, Method, Settings, VariogramChoice},
+    surface::Model,
+};
+
+/// How residuals become surfaces.
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Kriging")]
+pub struct KrigingArguments {
+    /// 'joint' solves for all stations through one slowness field; 'station' kriges each alone
+    /// [default: joint, or station if --variogram has numbers and there is no --prior]
+    #[arg(long, value_parser = PossibleValuesParser::new(["joint", "station"]).map(|name| if name == "joint" { Method::Joint } else { Method::Station }))]
+    method: Option<Method>,
+    /// A shape to fit (exponential, gaussian, spherical, matern), or a model to use with nothing fitted, such as
+    /// exponential:sill=2,range=300,nugget=0.5 (s^2, e-folding km, s^2); join nested structures with +
+    #[arg(long, value_name = "MODEL", default_value = "exponential")]
+    variogram: VariogramChoice,
+    /// Slowness prior to use as it is: a TOML file, or one of Reiter et al.'s cases A to F [default: fitted]
+    #[arg(long, value_name = "FILE|CASE", value_hint = clap::ValueHint::FilePath)]
+    prior: Option<String>,
+    /// Hold the fitted prior's horizontal length, for example at the one that 'sssc surrogate' finds
+    #[arg(long, value_name = "KM", conflicts_with = "prior", value_parser = positive)]
+    correlation_length: Option<f64>,
+    /// Use finite-frequency kernels in place of rays
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    frequency: Option<f64>,
+    /// Keep close events as separate data
+    #[arg(long)]
+    no_decluster: bool,
+    /// Give outliers their full weight
+    #[arg(long)]
+    no_robust: bool,
+}
+
+impl KrigingArguments {
+    pub fn has_prior(&self) -> bool {
+        self.prior.is_some()
+    }
+
+    pub fn settings(&self, moho_km: f64) -> anyhow::Result<Settings> {
+        let for_joint = self.prior.is_some() || self.correlation_length.is_some() || self.frequency.is_some();
+        let is_given = matches!(self.variogram, VariogramChoice::Given(_));
+        let method = self.method.unwrap_or(if is_given && !for_joint { Method::Station } else { Method::Joint });
+        if method == Method::Station && for_joint {
+            return Err(
+                WrongCall("--prior, --correlation-length and --frequency need --method joint".to_owned()).into()
+            );
+        }
+        Ok(Settings {
+            method,
+            variogram: self.variogram.clone(),
+            prior: self.prior.as_deref().map(|name| read_prior(name, moho_km)).transpose()?,
+            correlation_length_km: self.correlation_length,
+            frequency_hz: self.frequency,
+            decluster: !self.no_decluster,
+            robust: !self.no_robust,
+        })
+    }
+}
+
+/// Runs a fit under a progress bar, telling it how much memory there is.
+pub fn with_host<T>(work: impl FnOnce(Host<'_>) -> T) -> T {
+    let bar = output::progress_bar("fitting", 1);
+    let on_step = |name: &str, number: usize, steps: usize| {
+        if std::env::var_os("SSSC_DEBUG").is_some() {
+            eprintln!("{:?} {name}", bar.elapsed());
+        }
+        bar.set_length(steps as u64);
+        bar.set_position(number as u64);
+        bar.set_message(name.to_owned());
+    };
+    work(Host { on_step: &on_step, memory_bytes: super::memory::available_bytes() })
+}
+
+/// The fitted variances in physical units.
+pub fn describe_fit(model: &Model) -> String {
+    let summary = fit_summary(model);
+    let number = |value: &serde_json::Value| value.as_f64().unwrap_or(f64::NAN);
+    let of = |key: &str| number(&summary[key]);
+    let mut lines = vec![format!(
+        "Model: {} method, {} against {}",
+        model.recipe.settings.method.name(),
+        model.recipe.phase,
+        model.recipe.base_model.name
+    )];
+    if !model.fit.noise.given && !model.residuals.readings.is_empty() {
+        lines.push(format!("  pick     {:.2} s", of("pick_sigma_s")));
+        lines.push(format!(
+            "  event    {:.2} s: origin time {:.2} s, epicentre {:.1} km, depth {:.1} km",
+            of("event_sigma_s"),
+            of("origin_time_sigma_s"),
+            of("epicentre_sigma_km"),
+            of("depth_sigma_km")
+        ));
+    }
+    let scales = model
+        .fit
+        .variogram
+        .structures
+        .iter()
+        .map(|structure| format!("{:.2} s over {} km", structure.sill_s2.sqrt(), structure.range_km));
+    lines.push(format!("  local    {:.2} s: {}", of("local_sigma_s"), scales.collect::<Vec<_>>().join(", ")));
+    for layer in summary["layers"].as_array().into_iter().flatten() {
+        let [bottom_km, sigma_percent, horizontal_km] =
+            ["bottom_km", "sigma_percent", "horizontal_km"].map(|key| number(&layer[key]));
+        lines.push(format!("  slowness {sigma_percent:.2} % over {horizontal_km:.0} km, down to {bottom_km:.0} km"));
+    }
+    lines.join("\n")
+}

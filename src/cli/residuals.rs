@@ -1,0 +1,225 @@
+//! `sssc residuals`, and the arguments of every command that starts from residuals.
+
+use std::collections::HashSet;
+
+use super::{
+    background::BackgroundArguments,
+    input::BulletinArguments,
+    options::{BaseModel, non_negative, positive},
+    output,
+};
+use crate::{
+    bulletin::Bulletin,
+    earth::{MAX_DEPTH_KM, MAX_DISTANCE_DEG, TravelTimes},
+    files::fixed,
+    numeric::stats::mean,
+    residuals::{
+        CRUSTAL_DEPTH_KM, Entry, GtBasis, Listing, NetworkRule, Reading, Residuals, Selection, TimeJump, time_jumps,
+    },
+    surface::Recipe,
+};
+
+/// Paths that are sampled to tell how much of them a 3-D model misses.
+const SAMPLED_PATHS: usize = 500;
+
+/// A row for each reading: its residual, and whether it is used
+///
+/// residual_s is the observed time less the 1-D time with its ellipticity and elevation terms. sigma_s is the error
+/// expected from the pick and the event's GT level. status is 'used', or the reason why not.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  sssc residuals bulletin.isf --stations stations.txt > residuals.csv
+  sssc residuals my-bulletin --select 30/180 --drop-scattered")]
+pub struct Arguments {
+    #[command(flatten)]
+    data: DataArguments,
+}
+
+/// Which readings to use.
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Selection")]
+pub struct SelectionArguments {
+    /// Keep only events that meet the rules of Steck et al. [default: keep all, weighted by their GT level]
+    #[arg(long, value_name = "30/180|50/90")]
+    select: Option<NetworkRule>,
+    /// Deepest event to use [default: 40, or all with --depths]
+    #[arg(long, value_name = "KM", value_parser = non_negative)]
+    max_depth: Option<f64>,
+    /// Nearest reading to use; Reiter et al. take 0.5
+    #[arg(long, value_name = "DEG", default_value_t = 0.0, value_parser = non_negative)]
+    min_distance: f64,
+    /// Farthest reading to use
+    #[arg(long, value_name = "DEG", default_value_t = MAX_DISTANCE_DEG, value_parser = positive)]
+    max_distance: f64,
+    /// Drop a residual this far from its station's median, or 1.8 times as far for S
+    #[arg(long, value_name = "S", default_value_t = Selection::MAX_RESIDUAL_S, value_parser = positive)]
+    max_residual: f64,
+    /// Drop readings near a crossover that fit the later branch better
+    #[arg(long)]
+    drop_crossovers: bool,
+    /// Drop repeated paths that scatter by more than 1.5 s (P) or 2 s (S)
+    #[arg(long)]
+    drop_scattered: bool,
+}
+
+impl SelectionArguments {
+    pub fn selection(&self, all_depths: bool) -> Selection {
+        Selection {
+            rule: self.select,
+            max_depth_km: self.max_depth.unwrap_or(if all_depths { MAX_DEPTH_KM } else { CRUSTAL_DEPTH_KM }),
+            min_distance_deg: self.min_distance,
+            max_distance_deg: self.max_distance,
+            max_residual_s: Some(self.max_residual),
+            drop_crossovers: self.drop_crossovers,
+            drop_scattered: self.drop_scattered,
+        }
+    }
+}
+
+/// A bulletin, the model to measure it against, and the choice of readings.
+#[derive(Debug, Clone, clap::Args)]
+pub struct DataArguments {
+    #[command(flatten)]
+    pub input: BulletinArguments,
+    #[command(flatten)]
+    pub base: BaseModel,
+    #[command(flatten)]
+    pub background: BackgroundArguments,
+    #[command(flatten)]
+    pub selection: SelectionArguments,
+}
+
+/// What [`DataArguments`] name, read.
+pub struct Data {
+    pub bulletin: Bulletin,
+    pub times: TravelTimes,
+    /// With the default kriging settings.
+    pub recipe: Recipe,
+}
+
+impl DataArguments {
+    /// Reads a bulletin, or only stations if `bulletin_needed` is false and none is named.
+    pub fn read(&self, all_depths: bool, bulletin_needed: bool) -> anyhow::Result<Data> {
+        let times = self.base.travel_times()?;
+        let bulletin = if bulletin_needed || self.input.has_bulletin() {
+            self.input.read()?
+        } else {
+            self.input.read_stations_only()?
+        };
+        let (background, model_files) = self.background.read(&times)?.unzip();
+        let inputs = bulletin.inputs.iter().cloned().chain(model_files.into_iter().flatten()).collect();
+        let recipe =
+            Recipe { inputs, background, selection: self.selection.selection(all_depths), ..Recipe::new(&times) };
+        Ok(Data { bulletin, times, recipe })
+    }
+}
+
+impl Data {
+    pub fn listing(&self) -> Listing<'_> {
+        Listing::new(&self.bulletin, &self.times, self.recipe.background.as_ref(), &self.recipe.selection)
+    }
+
+    /// The readings in use. It is an error if a bulletin leaves none.
+    pub fn residuals(&self) -> anyhow::Result<Residuals> {
+        let residuals = self.listing().to_residuals();
+        let has_readings = !(self.bulletin.picks.is_empty() && self.bulletin.residual_rows.is_empty());
+        if residuals.readings.is_empty() && has_readings {
+            let advice = if residuals.dropped.contains_key("unknown_station") {
+                "; give the stations' coordinates with --stations FILE"
+            } else {
+                ""
+            };
+            anyhow::bail!("no {} reading can be used{advice}\n{}", self.times.phase(), counts(&residuals));
+        }
+        if let Some(background) = &self.recipe.background {
+            let sample = residuals.readings.iter().step_by(residuals.readings.len().div_ceil(SAMPLED_PATHS).max(1));
+            let outside = |reading: &Reading| {
+                background.fraction_outside(
+                    &self.times,
+                    residuals.source_of(reading).hypocentre,
+                    residuals.stations[reading.station].site,
+                )
+            };
+            warn_of_paths_outside(background.name(), mean(sample.map(outside)));
+        }
+        Ok(residuals)
+    }
+}
+
+pub fn warn_of_paths_outside(model_name: &str, share: f64) {
+    if share >= 0.005 {
+        output::warn(format!(
+            "{:.0} % of the paths' length lies outside {model_name}, where it blends into the 1-D model",
+            100.0 * share
+        ));
+    }
+}
+
+/// How many readings are used, and how many are not for each reason.
+pub fn counts(residuals: &Residuals) -> String {
+    let stations: HashSet<usize> = residuals.readings.iter().map(|reading| reading.station).collect();
+    let total = residuals.readings.len() + residuals.dropped.values().sum::<usize>();
+    let used = format!(
+        "Readings: {} of {total} used, from {} events at {} stations",
+        residuals.readings.len(),
+        residuals.used_sources().count(),
+        stations.len()
+    );
+    residuals.dropped.iter().fold(used, |text, (reason, count)| format!("{text}\n  {count:>8} dropped: {reason}"))
+}
+
+pub fn warn_of_jumps(residuals: &Residuals, values_s: &[f64]) {
+    const SHOWN: usize = 10;
+    let jumps = time_jumps(residuals, values_s);
+    for &TimeJump { station, time, step_s } in jumps.iter().take(SHOWN) {
+        output::warn(format!(
+            "residuals at {} jump by {step_s:+.1} s at {time}: a clock fault or a move?",
+            residuals.stations[station].name
+        ));
+    }
+    if jumps.len() > SHOWN {
+        output::warn(format!("residuals jump at {} more stations", jumps.len() - SHOWN));
+    }
+}
+
+pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let data = arguments.data.read(false, true)?;
+    let listing = data.listing();
+    let header = "event,station,phase,lat,lon,depth_km,distance_deg,azimuth_deg,residual_s,sigma_s,status,gt_level_km,gt_basis,background_s";
+    let mut table = output::table(header.split(','))?;
+    for entry in &listing.entries {
+        table.row(cells(&listing, entry, data.recipe.background.is_some()))?;
+    }
+    table.finish()?;
+    let residuals = listing.to_residuals();
+    warn_of_jumps(&residuals, &residuals.readings.iter().map(Reading::unexplained_s).collect::<Vec<f64>>());
+    output::note(counts(&residuals));
+    Ok(())
+}
+
+fn cells(listing: &Listing<'_>, entry: &Entry<'_>, has_background: bool) -> [String; 14] {
+    let source = &listing.sources[entry.source];
+    let of_reading = |value: fn(&Reading) -> f64, decimals: usize| {
+        entry.reading.as_ref().map(|reading| fixed(value(reading), decimals)).unwrap_or_default()
+    };
+    [
+        source.id.clone(),
+        entry.reading.map_or(entry.code, |reading| &listing.stations[reading.station].name).to_owned(),
+        entry.phase_name.to_owned(),
+        source.hypocentre.position.lat.to_string(),
+        source.hypocentre.position.lon.to_string(),
+        source.hypocentre.depth_km.to_string(),
+        of_reading(|reading| reading.distance_deg, 4),
+        of_reading(|reading| reading.azimuth_deg, 2),
+        of_reading(|reading| reading.residual_s, 4),
+        of_reading(|reading| reading.sigma_s, 3),
+        entry.dropped.map_or("used", |reason| reason.name()).to_owned(),
+        if source.ground_truth.basis == GtBasis::Unknown { String::new() } else { fixed(source.ground_truth.km, 1) },
+        source.ground_truth.basis.name().to_owned(),
+        if has_background && entry.dropped.is_none() {
+            of_reading(|reading| reading.background_s, 4)
+        } else {
+            String::new()
+        },
+    ]
+}

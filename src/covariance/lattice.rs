@@ -1,0 +1,97 @@
+//! Evenly spaced nodes over the whole sphere, each carrying a smooth bump.
+//!
+//! Nodes lie on rings of latitude, with fewer to a ring towards the poles, so there is no seam and no crowding.
+//! The bumps at any point are scaled to a unit sum of squares: a field of independent unit amplitudes then has
+//! unit variance everywhere, and the lattice leaves no pattern in a variance raster.
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use nalgebra::Vector3;
+
+use crate::earth::EARTH_RADIUS_KM;
+
+/// A bump is (1 - d^2 / reach^2)^3, and reaches this many spacings.
+const REACH: f64 = 1.8;
+/// The field's correlation is close to exp(-d^2 / (4 w^2)), with w this many spacings.
+pub(super) const WIDTH: f64 = 0.6;
+
+#[derive(Debug, Clone, Copy)]
+struct Ring {
+    cos_lat: f64,
+    first_node: u32,
+    count: i32,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Lattice {
+    step_rad: f64,
+    rings: Vec<Ring>,
+}
+
+impl Lattice {
+    pub fn new(spacing_km: f64) -> Self {
+        let ring_count = (PI * EARTH_RADIUS_KM / spacing_km).round();
+        let step_rad = PI / ring_count;
+        let mut first_node = 0;
+        let rings = (0..ring_count as usize).map(|index| {
+            let cos_lat = ((index as f64 + 0.5) * step_rad - FRAC_PI_2).cos();
+            let ring = Ring { cos_lat, first_node, count: (TAU * cos_lat / step_rad).round() as i32 };
+            first_node += ring.count as u32;
+            ring
+        });
+        Self { step_rad, rings: rings.collect() }
+    }
+
+    /// Replaces `bumps` by the nodes that reach `unit`, with their values there.
+    pub fn bumps_at(&self, unit: Vector3<f64>, bumps: &mut Vec<(u32, f64)>) {
+        bumps.clear();
+        let cos_lat = (unit.x * unit.x + unit.y * unit.y).sqrt();
+        let (row, turns) = ((unit.z.atan2(cos_lat) + FRAC_PI_2) / self.step_rad - 0.5, unit.y.atan2(unit.x) / TAU);
+        let last_row = ((row + REACH) as usize).min(self.rings.len() - 1);
+        for index in (row - REACH).ceil().max(0.0) as usize..=last_row {
+            let ring = self.rings[index];
+            let left = 1.0 - ((index as f64 - row) / REACH).powi(2);
+            let per_squared_chord = cos_lat * ring.cos_lat / (REACH * self.step_rad).powi(2);
+            // Alternate rings are staggered, which packs the nodes more evenly.
+            let column = turns * f64::from(ring.count) + 0.5 * (index % 2) as f64;
+            let node_rad = TAU / f64::from(ring.count);
+            let first = (column - 3.5).ceil() as i32;
+            let mut node = first.rem_euclid(ring.count);
+            for step in 0..ring.count.min(7) {
+                let turns_apart = (f64::from(first + step) - column) * node_rad;
+                let squared_chord =
+                    if ring.count > 64 { turns_apart * turns_apart } else { 2.0 - 2.0 * turns_apart.cos() };
+                let height = left - per_squared_chord * squared_chord;
+                if height > 0.0 {
+                    bumps.push((ring.first_node + node as u32, height * height * height));
+                }
+                node = if node + 1 == ring.count { 0 } else { node + 1 };
+            }
+        }
+        let scale = bumps.iter().map(|(_, value)| value * value).sum::<f64>().sqrt().recip();
+        bumps.iter_mut().for_each(|(_, value)| *value *= scale);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::earth::{KM_PER_DEG, Position};
+
+    #[test]
+    fn correlation_is_the_same_gaussian_at_the_equator_the_antimeridian_and_the_poles() {
+        let lattice = Lattice::new(100.0);
+        let (mut here, mut there) = (Vec::new(), Vec::new());
+        for (lat, lon) in [(0.0, 0.0), (45.3, 179.9), (90.0, 0.0), (-89.4, 77.0)] {
+            let start = Position { lat, lon };
+            lattice.bumps_at(start.unit(), &mut here);
+            for (azimuth_deg, km) in [(0.0, 50.0), (90.0, 100.0), (200.0, 150.0), (300.0, 300.0)] {
+                lattice.bumps_at(start.travel(azimuth_deg, km / KM_PER_DEG).unit(), &mut there);
+                let shared: f64 =
+                    here.iter().flat_map(|a| there.iter().filter(|b| b.0 == a.0).map(|b| a.1 * b.1)).sum();
+                let gaussian = (-(km / (2.0 * WIDTH * 100.0)).powi(2)).exp();
+                assert!((shared - gaussian).abs() < 0.1, "{lat} {lon} {km}: {shared} for {gaussian}");
+            }
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! Travel-time covariance from a random slowness field: priors, sensitivity kernels, and three ways to join them.
+//!
+//! [`direct`] integrates a correlation function along pairs of kernels. [`operator`] inverts a differential operator.
+//! [`Field`] expands the field in independent bumps, which is the form that the joint solver estimates.
+
+pub mod direct;
+mod field;
+mod kernel;
+mod lattice;
+pub mod operator;
+mod prior;
+mod spectrum;
+
+pub use field::{Field, NodeKey, Sensitivity};
+pub use kernel::{Kernel, KernelPoint, KernelTracer};
+pub use prior::{Area, Correlation, Heterogeneity, Layer, Prior, PriorError, Quantity, ValueMap};

@@ -1,0 +1,198 @@
+//! An output folder's locks and receipts, which are kept in its hidden `.sssc` folder.
+//!
+//! A receipt is written after a set of files, and names their job and their checksums. So work is known to be done
+//! only if it was finished, for this very job, and is still whole. Only files named in a receipt are ever removed.
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, File, TryLockError},
+    io,
+    path::{Component, Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::{ExportError, NamedFile, manifest};
+use crate::{
+    earth::Phase,
+    files::{FileError, sha256, write_bytes},
+};
+
+const PRIVATE: &str = ".sssc";
+
+/// Who else may work in a folder at the same time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Alone,
+    /// Other shards of one job.
+    WithShards,
+}
+
+/// An output folder, locked for as long as this lives.
+#[derive(Debug)]
+pub struct Folder {
+    root: PathBuf,
+    _lock: File,
+}
+
+impl Folder {
+    /// Makes the folder if need be. If another run holds it, calls `on_wait` and waits.
+    pub fn lock(root: &Path, access: Access, on_wait: impl FnOnce()) -> Result<Self, ExportError> {
+        manifest::read(root)?;
+        let lock = lock_file(root, "lock", access, on_wait)?;
+        if access == Access::Alone {
+            remove_partial_files(root, 4);
+        }
+        Ok(Self { root: root.to_owned(), _lock: lock })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// Where a result is made that is to replace an earlier one.
+    pub fn pending(&self, phase: Phase) -> PathBuf {
+        self.root.join(PRIVATE).join(format!("pending-{phase}"))
+    }
+
+    /// Held by the one shard that writes the network's files.
+    pub(super) fn lock_for_finishing(&self) -> Result<File, FileError> {
+        lock_file(&self.root, "finish-lock", Access::Alone, || {})
+    }
+}
+
+/// The system lets go of the lock however its process ends.
+fn lock_file(root: &Path, name: &str, access: Access, on_wait: impl FnOnce()) -> Result<File, FileError> {
+    fs::create_dir_all(root.join(PRIVATE)).map_err(FileError::on("make the folder", root))?;
+    let path = root.join(PRIVATE).join(name);
+    let file = File::options()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(&path)
+        .map_err(FileError::on("write", &path))?;
+    let locked = match if access == Access::Alone { file.try_lock() } else { file.try_lock_shared() } {
+        Ok(()) => Ok(()),
+        Err(TryLockError::WouldBlock) => {
+            on_wait();
+            if access == Access::Alone { file.lock() } else { file.lock_shared() }
+        }
+        // Some cluster file systems have no locks. Whole-file writes and receipts still hold there.
+        Err(TryLockError::Error(cause)) if cause.kind() == io::ErrorKind::Unsupported => Ok(()),
+        Err(TryLockError::Error(cause)) => Err(cause),
+    };
+    locked.map(|()| file).map_err(FileError::on("lock", &path))
+}
+
+/// Clears what a killed run left. It is only tidying, so failures are passed over.
+fn remove_partial_files(folder: &Path, levels: usize) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let is_other_output = || entry.path().join(PRIVATE).join("lock").exists();
+        if name.starts_with(".sssc-") && name.ends_with(".partial") {
+            let _ = fs::remove_file(entry.path());
+        } else if levels > 0 && entry.file_type().is_ok_and(|kind| kind.is_dir()) && !is_other_output() {
+            remove_partial_files(&entry.path(), levels - 1);
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Receipt {
+    pub job: String,
+    /// Checksums, by path from the output folder.
+    files: BTreeMap<String, String>,
+}
+
+/// One phase's sets of files under one root: a set for each station, and one for the network.
+#[derive(Debug, Clone)]
+pub(super) struct Shelf {
+    pub root: PathBuf,
+    pub phase: Phase,
+}
+
+impl Shelf {
+    fn receipts(&self) -> PathBuf {
+        self.root.join(PRIVATE).join(self.phase.name())
+    }
+
+    fn receipt_path(&self, set: &str) -> PathBuf {
+        self.receipts().join(format!("{set}.json"))
+    }
+
+    pub fn receipt(&self, set: &str) -> Option<Receipt> {
+        let receipt: Receipt = serde_json::from_slice(&fs::read(self.receipt_path(set)).ok()?).ok()?;
+        let stays_inside =
+            |path: &String| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
+        receipt.files.keys().all(stays_inside).then_some(receipt)
+    }
+
+    /// Every set with a receipt, in order of name.
+    pub fn sets(&self) -> BTreeMap<String, Receipt> {
+        let names = fs::read_dir(self.receipts())
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter_map(|entry| entry.file_name().into_string().ok());
+        names
+            .filter_map(|name| name.strip_suffix(".json").and_then(|set| Some((set.to_owned(), self.receipt(set)?))))
+            .collect()
+    }
+
+    fn is_intact(&self, path: &str, checksum: &str) -> bool {
+        fs::read(self.root.join(path)).is_ok_and(|bytes| sha256(&bytes) == checksum)
+    }
+
+    pub fn is_done(&self, set: &str, job: &str) -> bool {
+        self.receipt(set).is_some_and(|receipt| {
+            receipt.job == job && receipt.files.iter().all(|(path, checksum)| self.is_intact(path, checksum))
+        })
+    }
+
+    /// Writes a set's files, named from the root.
+    pub fn put(&self, set: &str, job: &str, files: &[NamedFile]) -> Result<(), FileError> {
+        files.iter().try_for_each(|(path, bytes)| write_bytes(&self.root.join(path), bytes))?;
+        self.sign(
+            set,
+            &Receipt {
+                job: job.to_owned(),
+                files: files.iter().map(|(path, bytes)| (path.clone(), sha256(bytes))).collect(),
+            },
+        )
+    }
+
+    fn sign(&self, set: &str, receipt: &Receipt) -> Result<(), FileError> {
+        self.remove_files(set, |path| !receipt.files.contains_key(path))?;
+        write_bytes(&self.receipt_path(set), &serde_json::to_vec(receipt).expect("plain data serialise into memory"))
+    }
+
+    /// A file that the user has changed since we wrote it is theirs, and stays.
+    fn remove_files(&self, set: &str, unwanted: impl Fn(&str) -> bool) -> Result<(), FileError> {
+        let files = self.receipt(set).map(|receipt| receipt.files).unwrap_or_default();
+        for (path, _) in files.iter().filter(|(path, checksum)| unwanted(path) && self.is_intact(path, checksum)) {
+            fs::remove_file(self.root.join(path)).map_err(FileError::on("remove", &self.root.join(path)))?;
+        }
+        Ok(())
+    }
+
+    pub fn remove(&self, set: &str) -> Result<(), FileError> {
+        self.remove_files(set, |_| true)?;
+        // This fails, as it should, while the station's folder holds anything else.
+        let _ = fs::remove_dir(self.root.join(set));
+        fs::remove_file(self.receipt_path(set)).map_err(FileError::on("remove", &self.receipt_path(set)))
+    }
+
+    /// Moves a set here from another root on the same file system.
+    pub fn take_from(&self, other: &Self, set: &str, receipt: &Receipt) -> Result<(), FileError> {
+        for path in receipt.files.keys() {
+            let target = self.root.join(path);
+            let moved = target
+                .parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .and_then(|()| fs::rename(other.root.join(path), &target));
+            moved.map_err(FileError::on("write", &target))?;
+        }
+        self.sign(set, receipt)
+    }
+}

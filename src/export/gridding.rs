@@ -1,0 +1,180 @@
+//! Filling an output folder: only what is missing, in shards if asked, and without harm to an earlier result.
+//!
+//! A result that is to replace another is made in a hidden folder, and moved into place once it is whole.
+
+use std::{fs, path::PathBuf, str::FromStr};
+
+use rayon::prelude::*;
+
+use super::{
+    ExportError, Folder,
+    folder::Shelf,
+    manifest,
+    network_files::{Gridded, network_files},
+    surface_files,
+};
+use crate::{
+    files::{FileError, file_stems, sha256},
+    surface::{GridPlan, GridRequest, Model},
+};
+
+/// The name of the network's set of files. No station's folder starts with an underscore and lacks a tilde.
+const NETWORK: &str = "_network";
+
+/// One of `count` even shares of the stations.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let shard = text
+            .split_once('/')
+            .and_then(|(index, count)| Some(Self { index: index.parse().ok()?, count: count.parse().ok()? }));
+        shard.filter(|shard| shard.index < shard.count).ok_or("write I/N with I from 0 to N - 1, such as 0/8")
+    }
+}
+
+/// How a job stands to the folder.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Run {
+    /// Of the folder's own model.
+    Whole,
+    /// Works in place, since no one shard can know that the others will finish.
+    Shard,
+    /// Of a model saved in [`Folder::pending`], which replaces the folder's own at the end.
+    WithPendingModel,
+}
+
+/// What a finished job left in the folder.
+#[derive(Debug, Clone, Copy)]
+pub struct Finished {
+    pub stations: usize,
+    /// Stations whose rasters came from another model or grid, and were not asked for this time.
+    pub outdated_removed: usize,
+}
+
+/// The rasters of one model on one grid.
+pub struct GridJob<'a> {
+    folder: &'a Folder,
+    model: &'a Model,
+    request: &'a GridRequest,
+    plan: &'a GridPlan,
+    name: String,
+    stems: Vec<String>,
+    shelf: Shelf,
+    /// Where the work is done: `shelf`, or the hidden one.
+    bench: Shelf,
+    /// The model waits in the hidden folder too.
+    model_is_pending: bool,
+}
+
+impl<'a> GridJob<'a> {
+    pub fn new(folder: &'a Folder, model: &'a Model, request: &'a GridRequest, plan: &'a GridPlan, run: Run) -> Self {
+        let name = sha256(
+            format!("{} {} {}", env!("CARGO_PKG_VERSION"), model.fingerprint, serde_json::json!(plan)).as_bytes(),
+        );
+        let shelf = Shelf { root: folder.root().to_owned(), phase: model.recipe.phase };
+        let pending = Shelf { root: folder.pending(shelf.phase), ..shelf };
+        let replaces = shelf.sets().values().any(|receipt| !receipt.job.starts_with(&name));
+        let model_is_pending = run == Run::WithPendingModel;
+        let bench = if model_is_pending || replaces && run != Run::Shard { pending } else { shelf.clone() };
+        let stems = file_stems(model.residuals.stations.iter().map(|station| station.name.as_str()));
+        Self { folder, model, request, plan, name, stems, shelf, bench, model_is_pending }
+    }
+
+    /// Writes the manifest of a model that has no rasters yet.
+    pub fn announce(&self) -> Result<(), ExportError> {
+        manifest::write(&self.shelf.root, self.model, self.request, self.plan, &self.gridded())
+    }
+
+    fn gridded(&self) -> Vec<Gridded> {
+        let gridded = |station: usize| {
+            Some(Gridded { station, stem: self.stems[station].clone(), folder: self.finished_in(station)? })
+        };
+        (0..self.stems.len()).into_par_iter().filter_map(gridded).collect()
+    }
+
+    /// The folder in which a station's finished files are.
+    fn finished_in(&self, station: usize) -> Option<PathBuf> {
+        let stem = &self.stems[station];
+        [&self.bench, &self.shelf]
+            .into_iter()
+            .find(|shelf| shelf.is_done(stem, &self.name))
+            .map(|shelf| shelf.root.join(stem))
+    }
+
+    /// Those of `stations` that have yet to be gridded.
+    pub fn missing(&self, stations: &[usize]) -> Vec<usize> {
+        stations.par_iter().copied().filter(|&station| self.finished_in(station).is_none()).collect()
+    }
+
+    pub fn grid(&self, stations: &[usize], on_station: impl Fn() + Sync) -> Result<(), ExportError> {
+        let grid_one = |&station: &usize| {
+            let (name, stem) = (&self.model.residuals.stations[station].name, &self.stems[station]);
+            let files = surface_files(self.model, &self.model.surface(station), name, self.plan)?;
+            let files: Vec<_> = files.into_iter().map(|(file, bytes)| (format!("{stem}/{file}"), bytes)).collect();
+            self.bench.put(stem, &self.name, &files)?;
+            on_station();
+            Ok::<_, ExportError>(())
+        };
+        // A thread that waits for its own tiles takes up other stations; batches bound how many are open.
+        stations
+            .chunks(4 * rayon::current_num_threads())
+            .try_for_each(|batch| batch.par_iter().with_max_len(1).try_for_each(grid_one))
+    }
+
+    /// Once all of `stations` are gridded, writes the network's files and the manifest, and clears away what they
+    /// outdate. `None` while other shards have work left.
+    pub fn finish(&self, stations: &[usize], with_network_files: bool) -> Result<Option<Finished>, ExportError> {
+        let _finishing = self.folder.lock_for_finishing()?;
+        let gridded = self.gridded();
+        if stations.iter().any(|station| gridded.binary_search_by_key(station, |done| done.station).is_err()) {
+            return Ok(None);
+        }
+        let network_job = format!(
+            "{} {}",
+            self.name,
+            sha256(format!("{:?}", gridded.iter().map(|done| done.station).collect::<Vec<_>>()).as_bytes())
+        );
+        if with_network_files && !self.shelf.is_done(NETWORK, &network_job) {
+            self.bench.put(NETWORK, &network_job, &network_files(self.model, self.plan, &gridded)?)?;
+        }
+        let is_current = |job: &str| job == self.name || job == network_job;
+        if self.bench.root != self.shelf.root {
+            self.move_into_place(is_current)?;
+        }
+        let outdated: Vec<String> = self
+            .shelf
+            .sets()
+            .into_iter()
+            .filter(|(_, receipt)| !is_current(&receipt.job))
+            .map(|(set, _)| set)
+            .collect();
+        outdated.iter().try_for_each(|set| self.shelf.remove(set))?;
+        manifest::write(&self.shelf.root, self.model, self.request, self.plan, &gridded)?;
+        Ok(Some(Finished {
+            stations: gridded.len(),
+            outdated_removed: outdated.iter().filter(|set| *set != NETWORK).count(),
+        }))
+    }
+
+    fn move_into_place(&self, is_current: impl Fn(&str) -> bool) -> Result<(), FileError> {
+        for (set, receipt) in self.bench.sets() {
+            if is_current(&receipt.job) && self.bench.is_done(&set, &receipt.job) {
+                self.shelf.take_from(&self.bench, &set, &receipt)?;
+            }
+        }
+        if self.model_is_pending {
+            let [from, to] = [&self.bench, &self.shelf].map(|shelf| shelf.root.join(Model::file_name(shelf.phase)));
+            fs::rename(from, &to).map_err(FileError::on("write", &to))?;
+        }
+        fs::remove_dir_all(&self.bench.root)
+            .or_else(|cause| if self.bench.root.exists() { Err(cause) } else { Ok(()) })
+            .map_err(FileError::on("remove", &self.bench.root))
+    }
+}

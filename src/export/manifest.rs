@@ -1,0 +1,127 @@
+//! `manifest.json`: what a folder holds and how it was made, for people and scripts.
+
+use std::{fs, io, path::Path};
+
+use serde_json::{Value, json};
+
+use super::{ExportError, SIGN_CONVENTION, network_files::Gridded};
+use crate::{
+    earth::Phase,
+    files::{FileError, write_bytes},
+    kriging::Noise,
+    numeric::stats::rms,
+    residuals::time_jumps,
+    surface::{FORMAT_VERSION, GridPlan, GridRequest, Model},
+};
+
+const FILE_NAME: &str = "manifest.json";
+
+/// The folder's manifest, or an empty one.
+pub(super) fn read(folder: &Path) -> Result<Value, ExportError> {
+    let path = folder.join(FILE_NAME);
+    let bytes = match fs::read(&path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+            return Ok(json!({ "format_version": FORMAT_VERSION, "phases": {} }));
+        }
+        other => other.map_err(FileError::on("read", &path))?,
+    };
+    let is_ours = |manifest: &Value| {
+        manifest["phases"].is_object()
+            && manifest["format_version"].as_u64().is_some_and(|version| version <= FORMAT_VERSION.into())
+    };
+    serde_json::from_slice(&bytes).ok().filter(is_ours).ok_or(ExportError::ForeignManifest(path))
+}
+
+/// The grid options that the folder's rasters were, or are to be, made with.
+pub fn stored_request(folder: &Path, phase: Phase) -> Result<GridRequest, ExportError> {
+    Ok(serde_json::from_value(read(folder)?["phases"][phase.name()]["grid_options"].clone()).unwrap_or_default())
+}
+
+/// Rewrites this model's phase, and keeps the other's.
+pub(super) fn write(
+    folder: &Path,
+    model: &Model,
+    request: &GridRequest,
+    plan: &GridPlan,
+    gridded: &[Gridded],
+) -> Result<(), ExportError> {
+    let recipe = &model.recipe;
+    let mut manifest = read(folder)?;
+    manifest["sign_convention"] = SIGN_CONVENTION.into();
+    manifest["phases"][recipe.phase.name()] = json!({
+        "software": recipe.software,
+        "model_file": Model::file_name(recipe.phase),
+        "model_fingerprint": model.fingerprint,
+        "base_model": recipe.base_model.name,
+        "background_model": recipe.background.as_ref().map(|background| background.name()),
+        "inputs": recipe.inputs,
+        "selection": recipe.selection,
+        "settings": recipe.settings,
+        "grid_options": request,
+        "grid": plan.grid,
+        "levels": plan.levels,
+        "readings_used": model.residuals.readings.len(),
+        "readings_dropped": model.residuals.dropped,
+        "fitted": fit_summary(model),
+        "stations": stations(model, gridded),
+    });
+    Ok(write_bytes(&folder.join(FILE_NAME), format!("{manifest:#}\n").as_bytes())?)
+}
+
+fn rounded(value: f64) -> f64 {
+    (value * 1e4).round() / 1e4
+}
+
+/// The fitted variances in physical units. Pick and origin errors are those of a typical reading.
+pub fn fit_summary(model: &Model) -> Value {
+    let (fit, readings) = (&model.fit, &model.residuals.readings);
+    let origin = fit.noise.new_origin_variances(None);
+    let layers = fit.paths.as_ref().map(|paths| {
+        let layers = paths.field.equivalent_prior().layers.into_iter().map(|layer| {
+            let typical = layer.typical;
+            json!({ "bottom_km": layer.bottom_km, "sigma_percent": rounded(typical.sigma_percent), "horizontal_km": typical.horizontal_km.round(), "vertical_km": typical.vertical_km })
+        });
+        layers.collect::<Vec<Value>>()
+    });
+    json!({
+        "pick_sigma_s": rounded(rms(readings.iter().map(|reading| fit.noise.pick_variance_s2(reading).sqrt()))),
+        "event_sigma_s": rounded(rms(readings.iter().map(|reading| Noise::event_variance_s2(origin, reading.gradient_s_km).sqrt()))),
+        "origin_time_sigma_s": rounded(origin[3].sqrt()),
+        "epicentre_sigma_km": rounded(origin[0].sqrt()),
+        "depth_sigma_km": rounded(origin[2].sqrt()),
+        "local_sigma_s": rounded(fit.variogram.sill_s2().sqrt()),
+        "variogram": fit.variogram.to_string(),
+        "layers": layers,
+    })
+}
+
+fn stations(model: &Model, gridded: &[Gridded]) -> Vec<Value> {
+    let (residuals, misfits_s) = (&model.residuals, model.misfits_s());
+    let jumps = time_jumps(residuals, &misfits_s);
+    let mut folders = vec![None; residuals.stations.len()];
+    gridded.iter().for_each(|done| folders[done.station] = Some(&done.stem));
+    let listed = residuals
+        .by_station()
+        .into_iter()
+        .enumerate()
+        .filter(|(index, readings)| !readings.is_empty() || folders[*index].is_some());
+    let summary = |(index, readings): (usize, Vec<usize>)| {
+        let (station, fit) = (&residuals.stations[index], &model.fit.stations[index]);
+        let jump = jumps.iter().find(|jump| jump.station == index);
+        json!({
+            "station": station.name,
+            "folder": folders[index],
+            "lat": station.site.position.lat,
+            "lon": station.site.position.lon,
+            "elev_m": station.site.elevation_m,
+            "readings": readings.len(),
+            "data": fit.data.len(),
+            "outliers": readings.iter().filter(|&&reading| model.fit.readings[reading].weight < 0.5).count(),
+            "residual_rms_s": rounded(rms(readings.iter().map(|&reading| residuals.readings[reading].residual_s))),
+            "misfit_rms_s": rounded(rms(readings.iter().map(|&reading| misfits_s[reading]))),
+            "variogram": fit.variogram.to_string(),
+            "time_jump": jump.map(|jump| json!({ "time": jump.time.to_string(), "step_s": rounded(jump.step_s) })),
+        })
+    };
+    listed.map(summary).collect()
+}

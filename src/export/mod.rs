@@ -1,0 +1,35 @@
+//! What leaves the program: the output folder, its rasters and report, and files for locators.
+
+mod folder;
+mod geotiff;
+mod gridding;
+mod manifest;
+mod network_files;
+mod station_files;
+
+pub use folder::{Access, Folder};
+pub use geotiff::{RasterInfo, geotiff};
+pub use gridding::{GridJob, Run, Shard};
+pub use manifest::{fit_summary, stored_request};
+pub use station_files::surface_files;
+
+use crate::{files::FileError, kriging::KrigingError};
+
+/// Stated wherever a correction is.
+pub const SIGN_CONVENTION: &str = "observed minus predicted: add the correction to the base model's travel time";
+
+/// An output that could not be made.
+#[derive(Debug, thiserror::Error)]
+pub enum ExportError {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Kriging(#[from] KrigingError),
+    #[error("GDAL failed: {0}")]
+    Gdal(#[from] gdal::errors::GdalError),
+    #[error("{} is not an sssc manifest of a version that this sssc reads, and will not be overwritten; choose another folder", .0.display())]
+    ForeignManifest(std::path::PathBuf),
+}
+
+/// A file's name within its folder, and its content.
+pub type NamedFile = (String, Vec<u8>);

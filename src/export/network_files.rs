@@ -1,0 +1,24 @@
+//! The files that describe the whole network, beside the stations' folders.
+
+use std::path::PathBuf;
+
+use super::{ExportError, NamedFile};
+use crate::surface::{GridPlan, Model};
+
+/// A station whose rasters are finished.
+#[derive(Debug, Clone)]
+pub struct Gridded {
+    pub station: usize,
+    /// Its folder's name.
+    pub stem: String,
+    /// Where that folder is now.
+    pub folder: PathBuf,
+}
+
+pub(super) fn network_files(
+    _model: &Model,
+    _plan: &GridPlan,
+    _stations: &[Gridded],
+) -> Result<Vec<NamedFile>, ExportError> {
+    Ok(Vec::new())
+}

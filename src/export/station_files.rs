@@ -1,0 +1,73 @@
+//! The files in one station's folder.
+
+use super::{ExportError, NamedFile, RasterInfo, SIGN_CONVENTION, geotiff};
+use crate::{
+    files::{TableWriter, fixed},
+    surface::{GridPlan, Level, Model, Surface},
+};
+
+/// The rasters of every level, and the variogram.
+pub fn surface_files(
+    model: &Model,
+    surface: &Surface<'_>,
+    name: &str,
+    plan: &GridPlan,
+) -> Result<Vec<NamedFile>, ExportError> {
+    let mut files = Vec::new();
+    for level in &plan.levels {
+        let rasters = surface.rasters(&plan.grid, level.depth_km)?;
+        let metadata = metadata(model, surface, name, level);
+        let file = |kind: &str, values: &[f32], unit: &'static str| {
+            let info = RasterInfo {
+                description: format!("{name} {} {kind}", model.recipe.phase),
+                unit,
+                metadata: metadata.clone(),
+            };
+            geotiff(&plan.grid, values, &info).map(|bytes| (format!("{}.{kind}.tif", level.prefix), bytes))
+        };
+        let (correction, variance) = rayon::join(
+            || file("correction", &rasters.correction_s, "s"),
+            || file("variance", &rasters.variance_s2, "s^2"),
+        );
+        files.extend([correction?, variance?]);
+    }
+    files.push((
+        format!("{}.variogram.csv", model.recipe.phase),
+        variogram_table(surface).expect("writing to memory cannot fail"),
+    ));
+    Ok(files)
+}
+
+fn metadata(model: &Model, surface: &Surface<'_>, name: &str, level: &Level) -> Vec<(&'static str, String)> {
+    let recipe = &model.recipe;
+    let mut items = vec![
+        ("STATION", name.to_owned()),
+        ("STATION_LAT", surface.site.position.lat.to_string()),
+        ("STATION_LON", surface.site.position.lon.to_string()),
+        ("PHASE", recipe.phase.to_string()),
+        ("BASE_MODEL", recipe.base_model.name.clone()),
+        ("SOURCE_DEPTH_KM", level.depth_km.to_string()),
+        ("SIGN_CONVENTION", SIGN_CONVENTION.to_owned()),
+        ("METHOD", recipe.settings.method.name().to_owned()),
+        ("MODEL_FINGERPRINT", model.fingerprint.clone()),
+        ("TIFFTAG_SOFTWARE", recipe.software.clone()),
+    ];
+    items.extend(recipe.background.as_ref().map(|background| ("BACKGROUND_MODEL", background.name().to_owned())));
+    items
+}
+
+fn variogram_table(surface: &Surface<'_>) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut table = TableWriter::new(&mut bytes, ["lag_km", "pairs", "semivariance_s2", "model_s2"])?;
+    let model = |lag_km: f64| fixed(surface.variogram.semivariance_s2(lag_km), 4);
+    let bins = surface.empirical_variogram();
+    for bin in &bins {
+        table.row([fixed(bin.lag_km, 1), bin.pairs.to_string(), fixed(bin.semivariance_s2, 4), model(bin.lag_km)])?;
+    }
+    // A station without pairs still has a model.
+    for lag_km in [10.0, 30.0, 100.0, 300.0, 1000.0].into_iter().filter(|_| bins.is_empty()) {
+        table.row([fixed(lag_km, 1), "0".to_owned(), String::new(), model(lag_km)])?;
+    }
+    table.finish()?;
+    Ok(bytes)
+}

@@ -1,0 +1,153 @@
+//! Fits the network's variances: of picks, origins, the local term and, in the joint method, the slowness field.
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::{
+    KrigingError, Noise, Variogram,
+    likelihood::{self, Block, Term},
+    local::least_error_s2,
+    points::{Points, point_of},
+    robust::Weighting,
+};
+use crate::{
+    covariance::Sensitivity,
+    numeric::sparse,
+    residuals::{Reading, Residuals},
+};
+
+/// A priori, a variance is within a factor of e to this power of where it starts.
+const NETWORK_LOG_SPREAD: f64 = 1.5;
+
+/// The path term of a likelihood.
+pub(super) struct PathTerms<'a> {
+    pub sensitivity: &'a (dyn Fn(&Reading) -> Sensitivity + Sync),
+    /// For each of the field's components, the number of the factor that scales it, or `None` if it is given.
+    pub factor_of: &'a [Option<usize>],
+}
+
+/// The blocks' matrices, kept so that the fit can be repeated as outliers come to light.
+pub(super) struct Calibration<'a> {
+    residuals: &'a Residuals,
+    noise: Noise,
+    variogram: Variogram,
+    members: Vec<Vec<usize>>,
+    blocks: Vec<Block>,
+    /// Those of the noise terms, then of the variogram's structures, then of the field.
+    factors: Vec<f64>,
+}
+
+impl<'a> Calibration<'a> {
+    pub fn new(
+        residuals: &'a Residuals,
+        noise: Noise,
+        variogram: Variogram,
+        members: Vec<Vec<usize>>,
+        paths: Option<PathTerms<'_>>,
+    ) -> Self {
+        let first_path_factor = Noise::TERMS + variogram.structures.len();
+        let block = |members: &Vec<usize>| {
+            let readings: Vec<&Reading> = members.iter().map(|&member| &residuals.readings[member]).collect();
+            // The pick terms and the outliers' variances are filled in by each fit.
+            let mut terms = vec![(None, Term::Sparse(Vec::new())); Noise::PICK_TERMS + 1];
+            terms.extend(
+                (Noise::PICK_TERMS..Noise::TERMS)
+                    .map(|index| (Some(index), event_term(residuals, &readings, only_term(noise, index)))),
+            );
+            terms.extend((Noise::TERMS..).map(Some).zip(local_terms(residuals, &readings, &variogram)));
+            if let Some(paths) = &paths {
+                terms.extend(
+                    path_terms(&readings, paths)
+                        .map(|(factor, term)| (factor.map(|factor| first_path_factor + factor), term)),
+                );
+            }
+            Block { values_s: readings.iter().map(|reading| reading.unexplained_s()).collect(), terms }
+        };
+        let blocks = members.par_iter().with_max_len(1).map(block).collect();
+        let path_factors = paths.and_then(|paths| *paths.factor_of.iter().max()?).map_or(0, |last| last + 1);
+        Self { residuals, noise, variogram, members, blocks, factors: vec![1.0; first_path_factor + path_factors] }
+    }
+
+    /// Maximises the likelihood, starting from the last fit.
+    pub fn refit(&mut self, weighting: &Weighting) -> Result<(), KrigingError> {
+        for (block, members) in self.blocks.iter_mut().zip(&self.members) {
+            for index in 0..Noise::PICK_TERMS {
+                let noise = only_term(self.noise, index);
+                let readings = members.iter().map(|&member| &self.residuals.readings[member]);
+                let variances_s2 =
+                    readings.map(|reading| weighting.pick_factors[reading.station] * noise.pick_variance_s2(reading));
+                block.terms[index] = (Some(index), Term::diagonal(variances_s2));
+            }
+            let least_s2 = least_error_s2(&self.variogram);
+            block.terms[Noise::PICK_TERMS] =
+                (None, Term::diagonal(members.iter().map(|&member| weighting.extra_s2[member] + least_s2)));
+        }
+        self.factors = likelihood::maximise(&self.blocks, NETWORK_LOG_SPREAD, &self.factors)?;
+        Ok(())
+    }
+
+    pub fn noise(&self) -> Noise {
+        self.noise.scaled(|index| self.factors[index])
+    }
+
+    pub fn variogram(&self) -> Variogram {
+        self.variogram.scaled(&self.factors[Noise::TERMS..])
+    }
+
+    pub fn path_factors(&self) -> &[f64] {
+        &self.factors[Noise::TERMS + self.variogram.structures.len()..]
+    }
+}
+
+fn only_term(noise: Noise, kept: usize) -> Noise {
+    noise.scaled(|index| if index == kept { 1.0 } else { 0.0 })
+}
+
+/// The pairs of a block, row not less than column, that share a key.
+fn pairs_sharing(readings: &[&Reading], key: impl Fn(&Reading) -> usize) -> Vec<(usize, usize)> {
+    let mut order: Vec<usize> = (0..readings.len()).collect();
+    order.sort_by_key(|&index| key(readings[index]));
+    let runs = order.chunk_by(|&a, &b| key(readings[a]) == key(readings[b]));
+    runs.flat_map(|run| {
+        (0..run.len()).flat_map(move |last| run[..=last].iter().map(move |&column| (run[last], column)))
+    })
+    .collect()
+}
+
+fn event_term(residuals: &Residuals, readings: &[&Reading], noise: Noise) -> Term {
+    let rows: Vec<_> = readings.iter().map(|reading| noise.event_row(residuals, reading)).collect();
+    let entries = pairs_sharing(readings, |reading| reading.source)
+        .into_iter()
+        .map(|(row, column)| (row, column, rows[row].dot(&rows[column])));
+    Term::Sparse(entries.filter(|entry| entry.2 != 0.0).collect())
+}
+
+/// One for each structure.
+pub(super) fn local_terms(residuals: &Residuals, readings: &[&Reading], variogram: &Variogram) -> Vec<Term> {
+    let points: Points = readings.iter().map(|reading| point_of(&residuals.source_of(reading).hypocentre)).collect();
+    let one_station = readings.iter().all(|reading| reading.station == readings[0].station);
+    let pairs = (!one_station).then(|| pairs_sharing(readings, |reading| reading.station));
+    let term = |structure| {
+        let all_pairs = points.covariance(&[structure], std::iter::repeat(0.0));
+        match &pairs {
+            Some(pairs) => {
+                Term::Sparse(pairs.iter().map(|&(row, column)| (row, column, all_pairs[(row, column)])).collect())
+            }
+            None => Term::dense(&all_pairs),
+        }
+    };
+    variogram.structures.iter().copied().map(term).collect()
+}
+
+fn path_terms(readings: &[&Reading], paths: &PathTerms<'_>) -> impl Iterator<Item = (Option<usize>, Term)> {
+    let mut columns: Vec<_> =
+        sparse::transpose(readings.iter().map(|reading| (paths.sensitivity)(reading))).into_iter().collect();
+    columns.sort_unstable_by_key(|(key, _)| *key);
+    let runs = columns.chunk_by(|a, b| paths.factor_of[a.0.component()] == paths.factor_of[b.0.component()]);
+    let terms = runs.map(|run| {
+        let mut lower = Mat::zeros(readings.len(), readings.len());
+        run.iter().for_each(|(_, column)| sparse::add_outer_product(&mut lower, column));
+        (paths.factor_of[run[0].0.component()], Term::dense(&lower))
+    });
+    terms.collect::<Vec<_>>().into_iter()
+}

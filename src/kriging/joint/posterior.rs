@@ -1,0 +1,107 @@
+//! The fitted slowness field, as it is stored.
+
+use std::sync::OnceLock;
+
+use faer::Mat;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{coupling::Coupled, origins::Link};
+use crate::covariance::{Field, NodeKey};
+
+/// One station's part.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct StationPosterior {
+    /// For each datum: its covariance with a source, times this, adds to the local term there.
+    pub weights: Vec<f64>,
+    pub links: Vec<Link>,
+}
+
+/// The posterior of the path term. Amplitudes are in units of their prior sigmas.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PathPosterior {
+    pub field: Field,
+    pub frequency_hz: Option<f64>,
+    /// Of every node that a ray touches. The others stay at zero.
+    amplitudes: Vec<(NodeKey, f32)>,
+    shared_nodes: Vec<NodeKey>,
+    /// Of the shared nodes, then the origins' errors.
+    #[serde(serialize_with = "pack", deserialize_with = "unpack")]
+    pub(super) covariance: Mat<f32>,
+    pub(super) stations: Vec<StationPosterior>,
+    #[serde(skip)]
+    lookup: OnceLock<Lookup>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Lookup {
+    pub amplitudes: FxHashMap<NodeKey, f32>,
+    pub shared: FxHashMap<NodeKey, u32>,
+}
+
+impl PathPosterior {
+    pub(super) fn new(
+        field: Field,
+        frequency_hz: Option<f64>,
+        amplitudes: Vec<(NodeKey, f32)>,
+        coupled: Coupled,
+        links: Vec<Vec<Link>>,
+        weights: Vec<Vec<f64>>,
+    ) -> Self {
+        let stations =
+            links.into_iter().zip(weights).map(|(links, weights)| StationPosterior { weights, links }).collect();
+        Self {
+            field,
+            frequency_hz,
+            amplitudes,
+            shared_nodes: coupled.nodes,
+            covariance: coupled.covariance,
+            stations,
+            lookup: OnceLock::new(),
+        }
+    }
+
+    pub(super) fn lookup(&self) -> &Lookup {
+        self.lookup.get_or_init(|| Lookup {
+            amplitudes: self.amplitudes.iter().copied().collect(),
+            shared: self.shared_nodes.iter().copied().zip(0..).collect(),
+        })
+    }
+
+    /// The posterior mean of anything linear in the field, such as a path's delay.
+    pub fn mean_of(&self, sensitivity: &[(NodeKey, f32)]) -> f64 {
+        let amplitudes = &self.lookup().amplitudes;
+        sensitivity.iter().filter_map(|(key, value)| Some(f64::from(*value) * f64::from(*amplitudes.get(key)?))).sum()
+    }
+}
+
+/// The lower triangle, column by column, as little-endian bytes.
+fn pack<S: Serializer>(matrix: &Mat<f32>, serializer: S) -> Result<S::Ok, S::Error> {
+    let mut bytes = Vec::with_capacity(2 * matrix.ncols() * (matrix.ncols() + 1));
+    (0..matrix.ncols()).for_each(|column| {
+        bytes.extend(matrix.col_as_slice(column)[column..].iter().flat_map(|value| value.to_le_bytes()))
+    });
+    serializer.serialize_bytes(&bytes)
+}
+
+fn unpack<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Mat<f32>, D::Error> {
+    let bytes: std::borrow::Cow<'de, [u8]> = serde_bytes::deserialize(deserializer)?;
+    let size = (bytes.len() / 2).isqrt();
+    if 2 * size * (size + 1) != bytes.len() {
+        return Err(serde::de::Error::custom("the covariance is not a triangle"));
+    }
+    let mut values = bytes.as_chunks::<4>().0.iter().map(|&value| f32::from_le_bytes(value));
+    let mut matrix = Mat::zeros(size, size);
+    for column in 0..size {
+        matrix.col_as_slice_mut(column)[column..].iter_mut().zip(&mut values).for_each(|(entry, value)| *entry = value);
+    }
+    // In bands of rows, to stay within the cache.
+    for first in (0..size).step_by(32) {
+        for (row, column) in
+            (first..size).flat_map(|column| (first..column.min(first + 32)).map(move |row| (row, column)))
+        {
+            matrix[(row, column)] = matrix[(column, row)];
+        }
+    }
+    Ok(matrix)
+}

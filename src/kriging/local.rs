@@ -1,0 +1,243 @@
+//! Simple kriging of one station's data, each datum with its own error variance.
+//!
+//! With K the data's covariance and k their covariance with the target, the correction is k' K^-1 y and its variance
+//! sill - k' K^-1 k. Far from data k vanishes, and these blend to zero and the sill.
+
+use std::sync::OnceLock;
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::{
+    Datum, Estimate, KrigingError, Variogram, far_field,
+    patches::Patches,
+    points::{Point, Points, compact_groups, point_of},
+};
+use crate::{
+    earth::Hypocentre,
+    numeric::dense::{Cholesky, dot},
+};
+
+/// Targets that are worked on together.
+const TILE_TARGETS: usize = 2048;
+const EXACT_CHUNK: usize = 256;
+
+/// The least error variance of a datum. Exact data at one place, or close under a smooth model, would make K singular.
+pub(super) fn least_error_s2(variogram: &Variogram) -> f64 {
+    1e-7 * variogram.sill_s2().max(1.0)
+}
+
+/// Data small enough to factor whole.
+#[derive(Debug)]
+pub(super) struct System {
+    pub variogram: Variogram,
+    pub points: Points,
+    pub factor: Cholesky,
+    /// K^-1 y.
+    pub weights: Vec<f64>,
+    lower_inverse: OnceLock<Mat<f64>>,
+}
+
+impl System {
+    pub fn new(variogram: &Variogram, data: &[Datum]) -> Result<Self, KrigingError> {
+        let points: Points = data.iter().map(|datum| point_of(&datum.source)).collect();
+        let factor =
+            Cholesky::new(points.covariance(&variogram.structures, data.iter().map(|datum| datum.variance_s2)))?;
+        let weights = factor.solve(&data.iter().map(|datum| datum.value_s).collect::<Vec<f64>>());
+        Ok(Self { variogram: variogram.clone(), points, factor, weights, lower_inverse: OnceLock::new() })
+    }
+
+    pub fn lower_inverse(&self) -> &Mat<f64> {
+        self.lower_inverse.get_or_init(|| self.factor.lower_inverse())
+    }
+
+    pub fn exact(&self, targets: &[Point]) -> Vec<Estimate> {
+        let mut estimates = Vec::with_capacity(targets.len());
+        for targets in targets.chunks(EXACT_CHUNK) {
+            let mut columns = self.points.covariances_with(&self.variogram.structures, targets);
+            let corrections_s: Vec<f64> =
+                (0..targets.len()).map(|target| dot(columns.col_as_slice(target), &self.weights)).collect();
+            self.factor.whiten(columns.as_mut());
+            estimates.extend(corrections_s.into_iter().enumerate().map(|(target, correction_s)| {
+                self.estimate(correction_s, dot(columns.col_as_slice(target), columns.col_as_slice(target)))
+            }));
+        }
+        estimates
+    }
+
+    /// Rounding must not take the variance below zero or above the sill.
+    pub fn estimate(&self, correction_s: f64, explained_s2: f64) -> Estimate {
+        Estimate { correction_s, variance_s2: (self.variogram.sill_s2() - explained_s2.max(0.0)).max(0.0) }
+    }
+
+    /// The estimates at `targets[index]`, for each of `indices`, in any order.
+    fn estimates(&self, targets: &[Point], indices: Vec<usize>) -> Vec<(usize, Estimate)> {
+        let tiles =
+            compact_groups(targets, indices, TILE_TARGETS).into_par_iter().with_max_len(1).flat_map_iter(|tile| {
+                let points: Vec<Point> = tile.iter().map(|&index| targets[index]).collect();
+                tile.into_iter().zip(far_field::estimates(self, &points).unwrap_or_else(|| self.exact(&points)))
+            });
+        tiles.collect()
+    }
+}
+
+/// What the other data predict at one datum, given that datum's entries of K^-1 y and of the diagonal of K^-1.
+pub(super) fn left_out(datum: &Datum, weight: f64, inverse_diagonal: f64) -> Estimate {
+    Estimate {
+        correction_s: datum.value_s - weight / inverse_diagonal,
+        variance_s2: (inverse_diagonal.recip() - datum.variance_s2).max(0.0),
+    }
+}
+
+/// A station's local term, for any number of data.
+#[derive(Debug)]
+pub struct LocalTerm<'a> {
+    variogram: &'a Variogram,
+    data: &'a [Datum],
+    patches: Patches,
+    /// For each patch, its points and K^-1 y. The factors are too large to keep.
+    means: Vec<OnceLock<Result<(Points, Vec<f64>), KrigingError>>>,
+}
+
+impl<'a> LocalTerm<'a> {
+    pub fn new(variogram: &'a Variogram, data: &'a [Datum]) -> Self {
+        let patches = Patches::new(data.iter().map(|datum| point_of(&datum.source)).collect());
+        Self { variogram, data, means: (0..patches.count()).map(|_| OnceLock::new()).collect(), patches }
+    }
+
+    fn system(&self, members: &[usize]) -> Result<System, KrigingError> {
+        System::new(self.variogram, &members.iter().map(|&member| self.data[member]).collect::<Vec<Datum>>())
+    }
+
+    /// The correction alone: quick enough for a locator's every step.
+    pub fn correction_s(&self, source: &Hypocentre) -> Result<f64, KrigingError> {
+        let target = point_of(source);
+        let share_of = |(patch, share): (usize, f64)| {
+            let solve = || self.system(&self.patches.members(patch)).map(|system| (system.points, system.weights));
+            let (points, weights) = self.means[patch].get_or_init(solve).as_ref().map_err(Clone::clone)?;
+            Ok(share * dot(points.covariances_with(&self.variogram.structures, &[target]).col_as_slice(0), weights))
+        };
+        self.patches.shares(target).into_iter().map(share_of).sum()
+    }
+
+    pub fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
+        let prepare = || {
+            let targets: Vec<Point> = sources.par_iter().map(point_of).collect();
+            (self.patches.targets_by_patch(&targets), targets)
+        };
+        // A single patch is factored while the targets are prepared.
+        let factor_only = || {
+            (self.patches.count() == 1).then(|| {
+                self.system(&self.patches.members(0)).inspect(|system| far_field::prepare(system, sources.len()))
+            })
+        };
+        let (only, (by_patch, targets)) = rayon::join(factor_only, prepare);
+        let only = only.transpose()?;
+        let solve = |(patch, shares): (usize, Vec<(usize, f64)>)| {
+            let own = if only.is_none() { Some(self.system(&self.patches.members(patch))?) } else { None };
+            let points: Vec<Point> = shares.iter().map(|&(target, _)| targets[target]).collect();
+            let estimates =
+                own.iter().chain(&only).flat_map(|system| system.estimates(&points, (0..points.len()).collect()));
+            Ok(estimates.map(|(index, estimate)| (shares[index], estimate)).collect::<Vec<_>>())
+        };
+        let wanted = by_patch.into_par_iter().enumerate().filter(|(_, shares)| !shares.is_empty());
+        let mut blended = vec![Estimate::default(); sources.len()];
+        for ((target, share), estimate) in
+            wanted.map(solve).collect::<Result<Vec<_>, KrigingError>>()?.into_iter().flatten()
+        {
+            blended[target].correction_s += share * estimate.correction_s;
+            blended[target].variance_s2 += share * estimate.variance_s2;
+        }
+        Ok(blended)
+    }
+
+    /// For each datum, what the others predict there.
+    pub(super) fn left_out(&self) -> Result<Vec<Estimate>, KrigingError> {
+        let of_patch = |patch: usize| {
+            let members = self.patches.members(patch);
+            let system = self.system(&members)?;
+            let diagonal = system.factor.inverse_diagonal();
+            let own = members.into_iter().enumerate().filter(|&(_, datum)| self.patches.home(datum) == patch);
+            Ok(own
+                .map(|(index, datum)| (datum, left_out(&self.data[datum], system.weights[index], diagonal[index])))
+                .collect::<Vec<_>>())
+        };
+        let found: Vec<Vec<(usize, Estimate)>> =
+            (0..self.patches.count()).into_par_iter().map(of_patch).collect::<Result<_, KrigingError>>()?;
+        // A datum crowded out of its own patch is predicted by the prior.
+        let mut estimates =
+            vec![Estimate { correction_s: 0.0, variance_s2: self.variogram.sill_s2() }; self.data.len()];
+        found.into_iter().flatten().for_each(|(datum, estimate)| estimates[datum] = estimate);
+        Ok(estimates)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::{
+        earth::{Grid, Position},
+        kriging::VariogramChoice,
+        numeric::seeded_rng,
+    };
+
+    fn variogram(text: &str) -> Variogram {
+        let Ok(VariogramChoice::Given(variogram)) = text.parse() else { panic!("{text}") };
+        variogram
+    }
+
+    fn scattered_data(count: usize, span_deg: f64) -> Vec<Datum> {
+        let mut rng = seeded_rng(1, 0);
+        let datum = |_| {
+            let position =
+                Position { lat: 30.0 + span_deg * rng.random::<f64>(), lon: 80.0 + span_deg * rng.random::<f64>() };
+            let value_s = (position.lat * 0.7).sin() + (position.lon * 0.5).cos() + rng.random::<f64>() - 0.5;
+            Datum { source: Hypocentre { position, depth_km: 10.0 }, value_s, variance_s2: 0.3 }
+        };
+        (0..count).map(datum).collect()
+    }
+
+    /// The largest differences from one exact solve, in correction and in variance.
+    fn worst_errors(variogram: &Variogram, data: &[Datum], region: &str, spacing_deg: f64) -> [f64; 2] {
+        let grid = Grid::new(region.parse().unwrap(), spacing_deg).unwrap();
+        let sources: Vec<Hypocentre> = grid.nodes().map(|position| Hypocentre { position, depth_km: 10.0 }).collect();
+        let found = LocalTerm::new(variogram, data).estimates(&sources).unwrap();
+        let exact = System::new(variogram, data).unwrap().exact(&sources.iter().map(point_of).collect::<Vec<_>>());
+        let errors =
+            found.iter().zip(exact).map(|(a, b)| [a.correction_s - b.correction_s, a.variance_s2 - b.variance_s2]);
+        errors.fold([0.0; 2], |worst, error| [0, 1].map(|part| worst[part].max(error[part].abs())))
+    }
+
+    #[test]
+    fn tiles_stay_within_a_millisecond_of_the_exact_answer_for_every_shape() {
+        for shape in ["exponential", "gaussian", "spherical", "matern"] {
+            let errors = worst_errors(
+                &variogram(&format!("{shape}:sill=2,range=300")),
+                &scattered_data(600, 40.0),
+                "75/125/25/75",
+                0.3,
+            );
+            assert!(errors[0] < 1e-3 && errors[1] < 1e-3, "{shape}: {errors:?}");
+        }
+    }
+
+    #[test]
+    fn patches_follow_one_whole_solve_and_so_have_no_seams() {
+        let errors =
+            worst_errors(&variogram("exponential:sill=2,range=300"), &scattered_data(4000, 30.0), "80/110/30/60", 0.4);
+        assert!(errors[0] < 2e-3 && errors[1] < 2e-3, "{errors:?}");
+    }
+
+    #[test]
+    fn left_out_equals_solving_without_the_datum() {
+        let (variogram, data) = (variogram("matern:sill=1,range=200"), scattered_data(40, 8.0));
+        let quick = LocalTerm::new(&variogram, &data).left_out().unwrap()[0];
+        let slow = LocalTerm::new(&variogram, &data[1..]).estimates(&[data[0].source]).unwrap()[0];
+        assert!(
+            (quick.correction_s - slow.correction_s).abs() < 1e-9
+                && (quick.variance_s2 - slow.variance_s2).abs() < 1e-9
+        );
+    }
+}

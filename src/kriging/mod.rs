@@ -1,0 +1,166 @@
+//! Variograms, fitting by likelihood, and the station and joint solvers.
+//!
+//! residual = path + local + event + pick. The station method estimates the local term alone, and counts the last
+//! two as each datum's error. The joint method estimates all four.
+
+mod blocks;
+mod calibration;
+mod empirical;
+mod far_field;
+mod joint;
+mod likelihood;
+mod local;
+mod noise;
+mod patches;
+mod points;
+mod robust;
+mod station;
+mod variogram;
+
+use serde::{Deserialize, Serialize};
+
+pub use empirical::{DistanceBin, LagBin, empirical_variogram, model_error_by_distance};
+pub use joint::{PathPosterior, StationPaths};
+pub use local::LocalTerm;
+pub use noise::Noise;
+pub use variogram::{Shape, Structure, Variogram, VariogramChoice};
+
+use crate::{
+    covariance::Prior,
+    earth::{Hypocentre, TravelTimes},
+    numeric::{conjugate_gradients::NoConvergence, dense::NotPositiveDefinite},
+    residuals::Residuals,
+};
+
+/// A fit or a prediction that could not be computed.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum KrigingError {
+    #[error(transparent)]
+    NotPositiveDefinite(#[from] NotPositiveDefinite),
+    #[error(transparent)]
+    NoConvergence(#[from] NoConvergence),
+    #[error(
+        "the joint fit would need about {needed_gb:.1} GB of memory, and {available_gb:.1} GB is available; {remedy}"
+    )]
+    Memory { needed_gb: f64, available_gb: f64, remedy: &'static str },
+}
+
+/// How stations are solved for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    Joint,
+    Station,
+}
+
+impl Method {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Joint => "joint",
+            Self::Station => "station",
+        }
+    }
+}
+
+/// The choices that shape a fit.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    pub method: Method,
+    pub variogram: VariogramChoice,
+    /// Used as it is. Without one, the prior is fitted.
+    pub prior: Option<Prior>,
+    /// Holds the fitted prior's horizontal length, and leaves its sigmas free.
+    pub correlation_length_km: Option<f64>,
+    pub frequency_hz: Option<f64>,
+    pub decluster: bool,
+    pub robust: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Joint,
+            variogram: VariogramChoice::Fitted(Shape::Exponential),
+            prior: None,
+            correlation_length_km: None,
+            frequency_hz: None,
+            decluster: true,
+            robust: true,
+        }
+    }
+}
+
+/// What a fit may ask of its surroundings. Neither changes its result.
+#[derive(Clone, Copy)]
+pub struct Host<'a> {
+    /// Told of each step as it starts: its name, its number from 0, and how many there are.
+    pub on_step: &'a (dyn Fn(&str, usize, usize) + Sync),
+    pub memory_bytes: Option<u64>,
+}
+
+impl Host<'_> {
+    pub const QUIET: Self = Self { on_step: &|_, _, _| {}, memory_bytes: None };
+}
+
+/// A correction and the variance of its error.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Estimate {
+    pub correction_s: f64,
+    pub variance_s2: f64,
+}
+
+/// Close readings at one station, merged.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Datum {
+    pub source: Hypocentre,
+    /// The weighted mean residual, less the path and event terms where those are estimated.
+    pub value_s: f64,
+    pub variance_s2: f64,
+}
+
+/// What was found for one station.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct StationFit {
+    /// Its nugget is the mean error variance of a reading.
+    pub variogram: Variogram,
+    /// This station's pick variance over the network's.
+    pub pick_factor: f64,
+    pub data: Vec<Datum>,
+}
+
+/// How one reading's residual is explained.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct ReadingFit {
+    pub path_s: f32,
+    pub local_s: f32,
+    pub event_s: f32,
+    /// 1, or less for an outlier.
+    pub weight: f32,
+}
+
+/// Everything estimated from the residuals.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Fit {
+    pub noise: Noise,
+    /// The network's. It serves any station without data.
+    pub variogram: Variogram,
+    /// One for each listed station.
+    pub stations: Vec<StationFit>,
+    /// One for each reading.
+    pub readings: Vec<ReadingFit>,
+    /// The joint method's slowness field.
+    pub paths: Option<PathPosterior>,
+}
+
+/// Fits the variances and solves for every station.
+pub fn fit(
+    residuals: &Residuals,
+    times: &TravelTimes,
+    settings: &Settings,
+    host: Host<'_>,
+) -> Result<Fit, KrigingError> {
+    match settings.method {
+        Method::Station => station::fit(residuals, times.phase(), settings, host),
+        Method::Joint => joint::fit(residuals, times, settings, host),
+    }
+}

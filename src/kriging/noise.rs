@@ -1,0 +1,173 @@
+//! The errors of picks and of event origins: what is in a residual and must stay out of a surface.
+
+use nalgebra::Vector4;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    earth::Phase,
+    numeric::stats::mean,
+    residuals::{GroundTruth, GtBasis, Reading, Residuals},
+};
+
+/// Pick variance grows with distance up to here, through the emergent regional arrivals.
+const REGIONAL_DEG: f64 = 15.0;
+
+/// Variances of an origin's errors. A `per_gt` term multiplies the variance that its GT level implies.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct OriginNoise {
+    pub time_s2: f64,
+    pub time_per_gt_s2_km2: f64,
+    pub epicentre_km2: f64,
+    pub epicentre_per_gt: f64,
+    pub depth_km2: f64,
+    pub depth_per_gt: f64,
+}
+
+/// Every variance is a linear sum of these terms, which is what lets one likelihood fit them all.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Noise {
+    pub pick_s2: f64,
+    /// Added in proportion to distance, and whole from 15 degrees on.
+    pub far_pick_s2: f64,
+    /// Multiplies the square of a pick's stated sigma.
+    pub stated_pick_factor: f64,
+    /// For events with a stated GT level.
+    pub stated: OriginNoise,
+    /// For the others. Their origins were usually fitted to these very picks, and so look better than they are.
+    pub inferred: OriginNoise,
+    /// Nothing is fitted: a reading's variance is `pick_s2` plus its own `sigma_s` squared.
+    pub given: bool,
+    /// Means over the readings, for a prediction that has no event: the square of the stated sigma,
+    /// and the variances of [`Noise::origin_variances`].
+    typical_stated_s2: f64,
+    typical_origin: [f64; 4],
+}
+
+impl Noise {
+    pub(super) const TERMS: usize = 15;
+    /// The first terms, which belong to picks.
+    pub(super) const PICK_TERMS: usize = 3;
+
+    pub(super) fn given(nugget_s2: f64) -> Self {
+        Self { pick_s2: nugget_s2, given: true, ..Self::default() }
+    }
+
+    /// Where a fit starts.
+    pub(super) fn starting(phase: Phase) -> Self {
+        let scale = phase.time_scale().powi(2);
+        let stated = OriginNoise {
+            time_s2: 0.03,
+            time_per_gt_s2_km2: 0.0025,
+            epicentre_km2: 0.1,
+            epicentre_per_gt: 1.0,
+            depth_km2: 1.0,
+            depth_per_gt: 0.3,
+        };
+        let inferred = OriginNoise {
+            time_s2: 0.15,
+            time_per_gt_s2_km2: 5e-4,
+            epicentre_km2: 5.0,
+            epicentre_per_gt: 0.1,
+            depth_km2: 15.0,
+            depth_per_gt: 0.05,
+        };
+        Self {
+            pick_s2: 0.15 * scale,
+            far_pick_s2: 0.1 * scale,
+            stated_pick_factor: 0.8,
+            stated,
+            inferred,
+            ..Self::default()
+        }
+    }
+
+    /// With each term multiplied by its factor.
+    pub(super) fn scaled(mut self, factor: impl Fn(usize) -> f64) -> Self {
+        let origins = [&mut self.stated, &mut self.inferred].into_iter().flat_map(|origin| {
+            let OriginNoise { time_s2, time_per_gt_s2_km2, epicentre_km2, epicentre_per_gt, depth_km2, depth_per_gt } =
+                origin;
+            [time_s2, time_per_gt_s2_km2, epicentre_km2, epicentre_per_gt, depth_km2, depth_per_gt]
+        });
+        let terms = [&mut self.pick_s2, &mut self.far_pick_s2, &mut self.stated_pick_factor].into_iter().chain(origins);
+        terms.enumerate().for_each(|(index, term)| *term *= factor(index));
+        self
+    }
+
+    /// Notes what a typical reading of this bulletin is like.
+    pub(super) fn with_typical(mut self, residuals: &Residuals) -> Self {
+        if residuals.readings.is_empty() {
+            return self;
+        }
+        let readings = || residuals.readings.iter();
+        self.typical_stated_s2 = mean(readings().map(|reading| self.stated_s2(reading)));
+        self.typical_origin = [0, 1, 2, 3].map(|part| {
+            mean(readings().map(|reading| self.origin_variances(residuals.source_of(reading).ground_truth)[part]))
+        });
+        self
+    }
+
+    fn stated_s2(&self, reading: &Reading) -> f64 {
+        if self.given {
+            reading.sigma_s.powi(2)
+        } else {
+            self.stated_pick_factor * reading.stated_sigma_s.map_or(0.0, |sigma_s| sigma_s.powi(2))
+        }
+    }
+
+    fn unstated_s2(&self, distance_deg: f64) -> f64 {
+        self.pick_s2 + self.far_pick_s2 * (distance_deg / REGIONAL_DEG).min(1.0)
+    }
+
+    pub fn pick_variance_s2(&self, reading: &Reading) -> f64 {
+        self.unstated_s2(reading.distance_deg) + self.stated_s2(reading)
+    }
+
+    /// For a new pick, with or without a stated sigma.
+    pub fn new_pick_variance_s2(&self, distance_deg: f64, stated_sigma_s: Option<f64>) -> f64 {
+        match stated_sigma_s {
+            // Where the bulletin stated none, the fitted variance already stands for all of a pick's error.
+            Some(sigma_s) if self.typical_stated_s2 == 0.0 => sigma_s.powi(2),
+            Some(sigma_s) => {
+                self.unstated_s2(distance_deg)
+                    + if self.given { 1.0 } else { self.stated_pick_factor } * sigma_s.powi(2)
+            }
+            None => self.unstated_s2(distance_deg) + self.typical_stated_s2,
+        }
+    }
+
+    /// Of an origin's errors north, east and down in km^2, and of its time in s^2.
+    pub fn origin_variances(&self, ground_truth: GroundTruth) -> Vector4<f64> {
+        let noise = match ground_truth.basis {
+            GtBasis::Stated => self.stated,
+            GtBasis::NetworkCriteria | GtBasis::Estimated => self.inferred,
+            GtBasis::Unknown => return Vector4::zeros(),
+        };
+        let gt_km2 = ground_truth.sigma_km().powi(2);
+        let epicentre_km2 = noise.epicentre_km2 + noise.epicentre_per_gt * gt_km2;
+        Vector4::new(
+            epicentre_km2,
+            epicentre_km2,
+            noise.depth_km2 + noise.depth_per_gt * gt_km2,
+            noise.time_s2 + noise.time_per_gt_s2_km2 * gt_km2,
+        )
+    }
+
+    /// [`Noise::origin_variances`] of a new event: at a GT level, or typical of the bulletin.
+    pub fn new_origin_variances(&self, gt_km: Option<f64>) -> Vector4<f64> {
+        let noise = if self.given { Self::starting(Phase::P) } else { *self };
+        gt_km.map_or(self.typical_origin.into(), |km| noise.origin_variances(GroundTruth::stated(km)))
+    }
+
+    /// The variance that an origin's errors give to a time with this gradient.
+    pub fn event_variance_s2(origin_variances: Vector4<f64>, [north, east, down]: [f64; 3]) -> f64 {
+        origin_variances.dot(&Vector4::new(north * north, east * east, down * down, 1.0))
+    }
+
+    /// A reading's delay for one standard deviation of each of its origin's errors.
+    pub(super) fn event_row(&self, residuals: &Residuals, reading: &Reading) -> Vector4<f64> {
+        let [north, east, down] = reading.gradient_s_km;
+        self.origin_variances(residuals.source_of(reading).ground_truth)
+            .map(f64::sqrt)
+            .component_mul(&Vector4::new(north, east, down, 1.0))
+    }
+}

@@ -1,0 +1,34 @@
+//! Loops that use the widest vector instructions of the machine they run on.
+
+/// Runs `work` compiled for the best instruction set found at run time. What it calls must be inlined into it.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// exp(-x) for x >= 0, to 1e-14, in a form without branches or calls so that loops over it vectorise.
+#[inline(always)]
+pub fn decay(x: f64) -> f64 {
+    // Adding this leaves the nearest whole number in a float's lowest bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    // Stopping at exp(-80) keeps products of results clear of subnormal numbers, which are very slow.
+    let exponent = if x < 80.0 { -x } else { -80.0 };
+    let shifted = exponent * std::f64::consts::LOG2_E + ROUNDER;
+    let remainder = exponent - (shifted - ROUNDER) * std::f64::consts::LN_2;
+    let mut series = 0.0;
+    for factorial in [39_916_800.0, 3_628_800.0, 362_880.0, 40_320.0, 5040.0, 720.0, 120.0, 24.0, 6.0, 2.0, 1.0, 1.0] {
+        series = series * remainder + 1.0 / factorial;
+    }
+    series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn decay_matches_the_standard_library() {
+        for x in (0..7900).map(|step| f64::from(step) * 0.0101) {
+            assert!((super::decay(x) * x.exp() - 1.0).abs() < 5e-14, "{x}");
+        }
+        assert!(super::decay(1e9) < 1e-34);
+    }
+}

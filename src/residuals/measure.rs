@@ -1,0 +1,245 @@
+//! Measures every pick against the base model, and gives it a status.
+
+use std::collections::{BTreeMap, HashMap};
+
+use rayon::prelude::*;
+
+use super::{
+    DEFAULT_DEPTH_KM, Dropped, GroundTruth, GtBasis, Reading, Residuals, Selection, Source, first_picks, grooming,
+    ground_truth::widest_gap_deg, group, is_late_crustal_wave,
+};
+use crate::{
+    bulletin::{Bulletin, Station},
+    earth::{Background, Hypocentre, Prediction, RayCache, TravelTimes},
+    numeric::stats::median,
+};
+
+/// Assumed for a P pick until a fit says better.
+const PICK_SIGMA_S: f64 = 0.5;
+/// The origin-time error that goes with each km of mislocation.
+const ORIGIN_SIGMA_S_PER_KM: f64 = 0.05;
+/// With fewer readings, a station's median could itself be a blunder.
+const READINGS_FOR_MEDIAN: usize = 5;
+
+/// A pick, or a row of a residual table, and what became of it.
+#[derive(Debug, Clone)]
+pub struct Entry<'a> {
+    /// Index into [`Listing::sources`].
+    pub source: usize,
+    pub code: &'a str,
+    pub phase_name: &'a str,
+    /// Missing for another phase, or without a site.
+    pub reading: Option<Reading>,
+    pub dropped: Option<Dropped>,
+}
+
+impl Entry<'_> {
+    pub(super) fn used(&self) -> Option<&Reading> {
+        self.reading.as_ref().filter(|_| self.dropped.is_none())
+    }
+}
+
+/// Every reading of a bulletin, used or not, in the bulletin's order.
+#[derive(Debug, Clone)]
+pub struct Listing<'a> {
+    pub sources: Vec<Source>,
+    pub stations: &'a [Station],
+    pub entries: Vec<Entry<'a>>,
+}
+
+impl<'a> Listing<'a> {
+    pub fn new(
+        bulletin: &'a Bulletin,
+        times: &TravelTimes,
+        background: Option<&Background>,
+        selection: &Selection,
+    ) -> Self {
+        let mut listing = Self::of_picks(bulletin, times);
+        listing.add_table_rows(bulletin, times);
+        listing.grade_events(bulletin, times, selection);
+        if let Some(background) = background {
+            listing.add_background(background, times);
+        }
+        if let Some(limit_s) = selection.max_residual_s {
+            let medians_s = listing.station_medians_s();
+            let limit_s = limit_s * times.phase().time_scale();
+            listing.drop_where(Dropped::LargeResidual, |reading| {
+                (reading.unexplained_s() - medians_s[reading.station]).abs() > limit_s
+            });
+        }
+        if let Some(rule) = selection.rule {
+            listing.drop_where(Dropped::LargeResidual, |reading| reading.unexplained_s().abs() > rule.max_residual_s);
+        }
+        if selection.drop_crossovers {
+            grooming::drop_crossovers(&mut listing, times);
+        }
+        if selection.drop_scattered {
+            grooming::drop_scattered_paths(&mut listing, times.phase());
+        }
+        listing
+    }
+
+    /// The readings in use, and a count of the others.
+    pub fn to_residuals(&self) -> Residuals {
+        let mut dropped = BTreeMap::new();
+        for reason in self.entries.iter().filter_map(|entry| entry.dropped) {
+            *dropped.entry(reason.name().to_owned()).or_default() += 1;
+        }
+        let readings = self.entries.iter().filter_map(Entry::used).copied().collect();
+        Residuals { sources: self.sources.clone(), stations: self.stations.to_vec(), readings, dropped }
+    }
+
+    fn of_picks(bulletin: &'a Bulletin, times: &TravelTimes) -> Self {
+        let verdicts = first_picks(bulletin, times.phase());
+        let picks = bulletin.picks.par_iter().zip(verdicts).with_min_len(256);
+        let entries = picks.map_init(
+            || RayCache::new(times),
+            |cache, (pick, verdict)| {
+                let event = &bulletin.events[pick.event];
+                let mut dropped = verdict.err();
+                let reading = pick.station.ok().filter(|_| dropped != Some(Dropped::OtherPhase)).map(|station| {
+                    let rays = cache.at_depth(event.hypocentre.depth_km);
+                    let prediction = rays.predict(event.hypocentre.position, bulletin.stations[station].site);
+                    let residual_s = pick.time.seconds_after(event.time) - prediction.base_time_s();
+                    if is_late_crustal_wave(&pick.phase_name, residual_s, rays, &prediction.arrival) {
+                        dropped.get_or_insert(Dropped::NotFirstArrival);
+                    }
+                    let sigma_s = pick.sigma_s.unwrap_or(PICK_SIGMA_S * times.phase().time_scale());
+                    Reading {
+                        stated_sigma_s: pick.sigma_s,
+                        sigma_s,
+                        ..reading(pick.event, station, &prediction, residual_s)
+                    }
+                });
+                Entry { source: pick.event, code: &pick.code, phase_name: &pick.phase_name, reading, dropped }
+            },
+        );
+        let sources = bulletin.events.iter().map(|event| Source {
+            id: event.id.clone(),
+            time: Some(event.time),
+            hypocentre: event.hypocentre,
+            ground_truth: event.gt_km.map_or(GroundTruth::UNKNOWN, GroundTruth::stated),
+        });
+        Self { sources: sources.collect(), stations: &bulletin.stations, entries: entries.collect() }
+    }
+
+    fn add_table_rows(&mut self, bulletin: &'a Bulletin, times: &TravelTimes) {
+        let mut named_sources = HashMap::new();
+        let mut cache = RayCache::new(times);
+        for (index, row) in bulletin.residual_rows.iter().enumerate() {
+            let hypocentre = Hypocentre { position: row.position, depth_km: row.depth_km.unwrap_or(DEFAULT_DEPTH_KM) };
+            // A name used again for another place is another event.
+            let place = [row.position.lat, row.position.lon, hypocentre.depth_km].map(f64::to_bits);
+            let next = self.sources.len();
+            let source = row.event.as_ref().map_or(next, |name| *named_sources.entry((name, place)).or_insert(next));
+            if source == next {
+                let id = row.event.clone().unwrap_or_else(|| format!("row{}", index + 1));
+                let ground_truth = row.gt_km.map_or(GroundTruth::UNKNOWN, GroundTruth::stated);
+                self.sources.push(Source { id, time: None, hypocentre, ground_truth });
+            }
+            let other_phase = row.phase_name.is_some() && row.phase != Some(times.phase());
+            let station = if other_phase { Err(Dropped::OtherPhase) } else { row.station.map_err(Dropped::Unplaced) };
+            let reading = station.ok().map(|station| {
+                let prediction = cache.at_depth(hypocentre.depth_km).predict(row.position, self.stations[station].site);
+                let sigma_s = row.sigma_s.unwrap_or(0.0);
+                Reading {
+                    stated_sigma_s: row.sigma_s,
+                    sigma_s,
+                    ..reading(source, station, &prediction, row.residual_s)
+                }
+            });
+            let dropped = station.err().or(row.rejected.then_some(Dropped::RejectedInTable));
+            let phase_name = row.phase_name.as_deref().unwrap_or(times.phase().name());
+            self.entries.push(Entry { source, code: &row.code, phase_name, reading, dropped });
+        }
+    }
+
+    /// Gives each event its GT level, widens its readings' errors to match, and applies the rules on geometry.
+    fn grade_events(&mut self, bulletin: &Bulletin, times: &TravelTimes, selection: &Selection) {
+        let by_source = group(self.sources.len(), self.entries.iter().map(|entry| entry.source));
+        for (index, (source, members)) in self.sources.iter_mut().zip(by_source).enumerate() {
+            let event = bulletin.events.get(index);
+            let network: Vec<&Reading> = members.iter().filter_map(|&member| self.entries[member].used()).collect();
+            let gap_deg = event.and_then(|event| event.gap_deg).unwrap_or_else(|| widest_gap_deg(&network, 1));
+            if source.ground_truth.basis == GtBasis::Unknown && (event.is_some() || network.len() > 1) {
+                source.ground_truth = GroundTruth::of_network(&network, gap_deg);
+            }
+            // A station without coordinates still helped to locate the event.
+            let unplaced = members.iter().map(|&member| &self.entries[member]);
+            let unplaced =
+                unplaced.filter(|entry| matches!(entry.dropped, Some(Dropped::Unplaced(_)))).map(|entry| entry.code);
+            let station_count = network.len() + unplaced.collect::<std::collections::HashSet<_>>().len();
+            let deepest_km = source.hypocentre.depth_km + event.and_then(|event| event.depth_error_km).unwrap_or(0.0);
+            let event_fault = match selection.rule {
+                Some(rule) if station_count < rule.min_stations => Some(Dropped::TooFewStations),
+                Some(rule) if gap_deg >= rule.max_gap_deg => Some(Dropped::GapTooWide),
+                Some(_) if deepest_km >= times.model().moho_km => Some(Dropped::BelowMoho),
+                _ => (source.hypocentre.depth_km > selection.max_depth_km).then_some(Dropped::TooDeep),
+            };
+            for member in members {
+                let entry = &mut self.entries[member];
+                let Some(reading) = &mut entry.reading else { continue };
+                // A residual table's own sigma already counts the event's error.
+                if event.is_some() || reading.stated_sigma_s.is_none() && source.ground_truth.basis == GtBasis::Stated {
+                    let slowness_s_km = reading.gradient_s_km[0].hypot(reading.gradient_s_km[1]);
+                    let event_sigma_s = source.ground_truth.sigma_km() * slowness_s_km.hypot(ORIGIN_SIGMA_S_PER_KM);
+                    reading.sigma_s = reading.sigma_s.hypot(event_sigma_s);
+                }
+                let too_near = (reading.distance_deg < selection.min_distance_deg).then_some(Dropped::TooNear);
+                let too_far = (reading.distance_deg > selection.max_distance_deg).then_some(Dropped::TooFar);
+                entry.dropped = entry.dropped.or(event_fault).or(too_near).or(too_far);
+            }
+        }
+    }
+
+    fn add_background(&mut self, background: &Background, times: &TravelTimes) {
+        let mut by_station: Vec<Vec<&mut Reading>> = self.stations.iter().map(|_| Vec::new()).collect();
+        for entry in self.entries.iter_mut().filter(|entry| entry.dropped.is_none()) {
+            if let Some(reading) = &mut entry.reading {
+                by_station[reading.station].push(reading);
+            }
+        }
+        by_station.into_par_iter().zip(self.stations).filter(|(readings, _)| !readings.is_empty()).for_each(
+            |(readings, station)| {
+                let delays = background.delays(times, station.site);
+                for reading in readings {
+                    reading.background_s = delays.delay_s(self.sources[reading.source].hypocentre);
+                }
+            },
+        );
+    }
+
+    /// What is usual at each station: thick crust offsets all of its residuals by seconds.
+    pub(super) fn station_medians_s(&self) -> Vec<f64> {
+        let mut values_s = vec![Vec::new(); self.stations.len()];
+        for reading in self.entries.iter().filter_map(Entry::used) {
+            values_s[reading.station].push(reading.unexplained_s());
+        }
+        values_s
+            .into_iter()
+            .map(|values_s| if values_s.len() < READINGS_FOR_MEDIAN { 0.0 } else { median(values_s) })
+            .collect()
+    }
+
+    pub(super) fn drop_where(&mut self, reason: Dropped, mut is_faulty: impl FnMut(&Reading) -> bool) {
+        for entry in &mut self.entries {
+            if entry.used().is_some_and(&mut is_faulty) {
+                entry.dropped = Some(reason);
+            }
+        }
+    }
+}
+
+fn reading(source: usize, station: usize, prediction: &Prediction, residual_s: f64) -> Reading {
+    Reading {
+        source,
+        station,
+        distance_deg: prediction.arc.distance_deg,
+        azimuth_deg: prediction.arc.azimuth_deg,
+        residual_s,
+        background_s: 0.0,
+        gradient_s_km: prediction.gradient_s_km(),
+        stated_sigma_s: None,
+        sigma_s: 0.0,
+    }
+}

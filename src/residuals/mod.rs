@@ -1,0 +1,115 @@
+//! From picks to the residuals that surfaces are made of: selection, ground-truth levels, grooming, declustering.
+
+mod decluster;
+mod first_picks;
+mod grooming;
+mod ground_truth;
+mod measure;
+mod selection;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+pub use decluster::{Cluster, cluster, cluster_at_most, decluster};
+pub use first_picks::{first_picks, is_late_crustal_wave};
+pub use grooming::{TimeJump, time_jumps};
+pub use ground_truth::{GroundTruth, GtBasis};
+pub use measure::{Entry, Listing};
+pub use selection::{Dropped, NetworkRule, Selection};
+
+use crate::{
+    bulletin::{Station, Time},
+    earth::Hypocentre,
+};
+
+/// The deepest source of the default surface.
+pub const CRUSTAL_DEPTH_KM: f64 = 40.0;
+/// The depth of a source whose depth is not given, and of the default raster.
+pub const DEFAULT_DEPTH_KM: f64 = 10.0;
+
+/// A calibration event.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Source {
+    pub id: String,
+    /// A ready residual table has none.
+    pub time: Option<Time>,
+    pub hypocentre: Hypocentre,
+    pub ground_truth: GroundTruth,
+}
+
+/// One station's first arrival from one event.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Reading {
+    /// Index into [`Residuals::sources`].
+    pub source: usize,
+    /// Index into [`Residuals::stations`].
+    pub station: usize,
+    pub distance_deg: f64,
+    /// From the source.
+    pub azimuth_deg: f64,
+    /// Observed minus the 1-D time with its ellipticity and elevation terms.
+    pub residual_s: f64,
+    /// The part of the residual that a 3-D background model predicts.
+    pub background_s: f64,
+    /// The change in time as the source moves a km north, east and down.
+    pub gradient_s_km: [f64; 3],
+    /// The reading error that the input states.
+    pub stated_sigma_s: Option<f64>,
+    /// The error expected before any fit, from the pick and the event's ground-truth level.
+    pub sigma_s: f64,
+}
+
+impl Reading {
+    /// What is left for kriging.
+    pub fn unexplained_s(&self) -> f64 {
+        self.residual_s - self.background_s
+    }
+}
+
+/// The readings in use.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Residuals {
+    pub sources: Vec<Source>,
+    /// Every listed station, with or without readings.
+    pub stations: Vec<Station>,
+    pub readings: Vec<Reading>,
+    /// How many readings were left out, by the name of the reason.
+    pub dropped: BTreeMap<String, usize>,
+}
+
+impl Residuals {
+    /// Indices of readings, for each station.
+    pub fn by_station(&self) -> Vec<Vec<usize>> {
+        group(self.stations.len(), self.readings.iter().map(|reading| reading.station))
+    }
+
+    /// Indices of readings, for each source.
+    pub fn by_source(&self) -> Vec<Vec<usize>> {
+        group(self.sources.len(), self.readings.iter().map(|reading| reading.source))
+    }
+
+    pub fn source_of(&self, reading: &Reading) -> &Source {
+        &self.sources[reading.source]
+    }
+
+    /// The sources that have readings.
+    pub fn used_sources(&self) -> impl Iterator<Item = &Source> {
+        self.sources.iter().zip(self.by_source()).filter(|(_, readings)| !readings.is_empty()).map(|(source, _)| source)
+    }
+
+    /// The same sources and stations, with only the readings that pass.
+    pub fn keeping(&self, keep: impl Fn(&Reading) -> bool) -> Self {
+        let readings = self.readings.iter().copied().filter(keep).collect();
+        Self { sources: self.sources.clone(), stations: self.stations.clone(), readings, dropped: BTreeMap::new() }
+    }
+}
+
+/// For each key below `count`, the positions at which it occurs.
+pub fn group(count: usize, keys: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
+    let mut groups = vec![Vec::new(); count];
+    for (index, key) in keys.into_iter().enumerate() {
+        groups[key].push(index);
+    }
+    groups
+}

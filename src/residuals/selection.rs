@@ -1,0 +1,108 @@
+//! The rules that choose readings, and the reasons for leaving one out.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::CRUSTAL_DEPTH_KM;
+use crate::{bulletin::Unplaced, earth::MAX_DISTANCE_DEG};
+
+/// Which readings to use.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Selection {
+    pub rule: Option<NetworkRule>,
+    pub max_depth_km: f64,
+    pub min_distance_deg: f64,
+    pub max_distance_deg: f64,
+    /// From the station's median residual, for P. `None` keeps everything.
+    pub max_residual_s: Option<f64>,
+    pub drop_crossovers: bool,
+    pub drop_scattered: bool,
+}
+
+impl Selection {
+    pub const MAX_RESIDUAL_S: f64 = 15.0;
+}
+
+impl Default for Selection {
+    fn default() -> Self {
+        Self {
+            rule: None,
+            max_depth_km: CRUSTAL_DEPTH_KM,
+            min_distance_deg: 0.0,
+            max_distance_deg: MAX_DISTANCE_DEG,
+            max_residual_s: Some(Self::MAX_RESIDUAL_S),
+            drop_crossovers: false,
+            drop_scattered: false,
+        }
+    }
+}
+
+/// The event criteria of Steck et al.: so many stations, and an azimuthal gap under so many degrees.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct NetworkRule {
+    pub min_stations: usize,
+    pub max_gap_deg: f64,
+    pub max_residual_s: f64,
+}
+
+impl NetworkRule {
+    pub const LOOSE: Self = Self { min_stations: 30, max_gap_deg: 180.0, max_residual_s: 5.0 };
+    pub const TIGHT: Self = Self { min_stations: 50, max_gap_deg: 90.0, max_residual_s: 10.0 };
+}
+
+impl FromStr for NetworkRule {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "30/180" => Ok(Self::LOOSE),
+            "50/90" => Ok(Self::TIGHT),
+            _ => Err("write 30/180 or 50/90"),
+        }
+    }
+}
+
+/// Why a reading is not used.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dropped {
+    OtherPhase,
+    Unplaced(Unplaced),
+    RejectedInTable,
+    LaterPick,
+    NotFirstArrival,
+    TooDeep,
+    TooNear,
+    TooFar,
+    TooFewStations,
+    GapTooWide,
+    BelowMoho,
+    LargeResidual,
+    Crossover,
+    ScatteredPath,
+}
+
+impl Dropped {
+    /// As the `status` column gives it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::OtherPhase => "other_phase",
+            Self::Unplaced(Unplaced::Unknown) => "unknown_station",
+            Self::Unplaced(Unplaced::OutsideEpoch) => "outside_station_epoch",
+            Self::Unplaced(Unplaced::Ambiguous) => "ambiguous_station",
+            Self::Unplaced(Unplaced::DistanceMismatch) => "distance_mismatch",
+            Self::RejectedInTable => "rejected_in_table",
+            Self::LaterPick => "later_pick",
+            Self::NotFirstArrival => "not_first_arrival",
+            Self::TooDeep => "too_deep",
+            Self::TooNear => "too_near",
+            Self::TooFar => "too_far",
+            Self::TooFewStations => "too_few_stations",
+            Self::GapTooWide => "gap_too_wide",
+            Self::BelowMoho => "below_moho",
+            Self::LargeResidual => "large_residual",
+            Self::Crossover => "crossover",
+            Self::ScatteredPath => "scattered_path",
+        }
+    }
+}

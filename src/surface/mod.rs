@@ -1,0 +1,13 @@
+//! The fitted model: how it is made and stored, and the surfaces that it gives.
+
+mod model;
+mod plan;
+mod predict;
+mod station;
+mod store;
+
+pub use model::{Model, Recipe, UnknownStation, station_named};
+pub use plan::{GridPlan, GridRequest, Level, Rasters};
+pub use predict::{Correction, Query};
+pub use station::{Probe, Surface};
+pub use store::{FORMAT_VERSION, StoreError};

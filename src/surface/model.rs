@@ -1,0 +1,143 @@
+//! Everything that later commands need, so that they need no bulletin.
+
+use std::sync::OnceLock;
+
+use serde::{Deserialize, Serialize};
+
+use super::Surface;
+use crate::{
+    bulletin::{InputFile, Station},
+    earth::{Background, Model1d, Phase, Site, TravelTimes},
+    files::sha256,
+    kriging::{self, Fit, Host, KrigingError, Method, Settings},
+    residuals::{Residuals, Selection},
+};
+
+/// A name that picks out no one station.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum UnknownStation {
+    #[error("station '{0}' is not among the listed stations")]
+    Unlisted(String),
+    #[error("station '{code}' has several sites; name one of {}", names.join(", "))]
+    SeveralSites { code: String, names: Vec<String> },
+}
+
+/// How a model was made.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Recipe {
+    pub software: String,
+    pub inputs: Vec<InputFile>,
+    pub base_model: Model1d,
+    pub phase: Phase,
+    pub background: Option<Background>,
+    pub selection: Selection,
+    pub settings: Settings,
+}
+
+impl Recipe {
+    /// The default choices.
+    pub fn new(times: &TravelTimes) -> Self {
+        Self {
+            software: concat!("sssc ", env!("CARGO_PKG_VERSION")).to_owned(),
+            inputs: Vec::new(),
+            base_model: times.model().clone(),
+            phase: times.phase(),
+            background: None,
+            selection: Selection::default(),
+            settings: Settings::default(),
+        }
+    }
+
+    /// Equal fingerprints give equal models, so one that is already on disk need not be fitted again.
+    pub fn fingerprint(&self, residuals: &Residuals) -> String {
+        sha256(&rmp_serde::to_vec(&(self, residuals)).expect("plain data serialise into memory"))
+    }
+}
+
+/// Correction surfaces for one phase at a set of stations.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Model {
+    pub fingerprint: String,
+    pub recipe: Recipe,
+    pub residuals: Residuals,
+    pub fit: Fit,
+    #[serde(skip)]
+    times: OnceLock<TravelTimes>,
+}
+
+impl Model {
+    pub fn fit(recipe: Recipe, residuals: Residuals, host: Host<'_>) -> Result<Self, KrigingError> {
+        let times = TravelTimes::new(&recipe.base_model, recipe.phase);
+        let fit = kriging::fit(&residuals, &times, &recipe.settings, host)?;
+        Ok(Self { fingerprint: recipe.fingerprint(&residuals), recipe, residuals, fit, times: times.into() })
+    }
+
+    /// The same readings fitted by another method, or `None` if this model already is by that one.
+    pub fn refitted_by(&self, method: Method, host: Host<'_>) -> Result<Option<Self>, KrigingError> {
+        let recipe = Recipe { settings: Settings { method, ..self.recipe.settings.clone() }, ..self.recipe.clone() };
+        (method != self.recipe.settings.method).then(|| Self::fit(recipe, self.residuals.clone(), host)).transpose()
+    }
+
+    pub fn times(&self) -> &TravelTimes {
+        self.times.get_or_init(|| TravelTimes::new(&self.recipe.base_model, self.recipe.phase))
+    }
+
+    pub fn station_named(&self, name: &str) -> Result<usize, UnknownStation> {
+        station_named(&self.residuals.stations, name)
+    }
+
+    /// These stations in the list's order, or the default ones if no name is given.
+    pub fn stations_named(&self, names: &[String]) -> Result<Vec<usize>, UnknownStation> {
+        let named = names
+            .iter()
+            .map(|name| self.station_named(name))
+            .collect::<Result<std::collections::BTreeSet<usize>, _>>()?;
+        Ok(if named.is_empty() { self.default_stations() } else { named.into_iter().collect() })
+    }
+
+    pub fn has_data(&self, station: usize) -> bool {
+        !self.fit.stations[station].data.is_empty()
+    }
+
+    pub fn stations_with_data(&self) -> Vec<usize> {
+        (0..self.fit.stations.len()).filter(|&station| self.has_data(station)).collect()
+    }
+
+    /// A listed station's surface, with or without data.
+    pub fn surface(&self, station: usize) -> Surface<'_> {
+        Surface::new(self, self.residuals.stations[station].site, Some(station))
+    }
+
+    /// The surface of a site that has recorded nothing.
+    pub fn surface_at(&self, site: Site) -> Surface<'_> {
+        Surface::new(self, site, None)
+    }
+
+    /// For each reading: its residual less the correction at its source, and less its event's fitted error.
+    pub fn misfits_s(&self) -> Vec<f64> {
+        let readings = self.residuals.readings.iter().zip(&self.fit.readings);
+        readings
+            .map(|(reading, fit)| reading.unexplained_s() - f64::from(fit.path_s + fit.local_s + fit.event_s))
+            .collect()
+    }
+}
+
+/// The index of the station with this name, or of the only site with this code.
+pub fn station_named(stations: &[Station], name: &str) -> Result<usize, UnknownStation> {
+    if let Some(index) = stations.iter().position(|station| station.name == name) {
+        return Ok(index);
+    }
+    let has_code = |&index: &usize| {
+        let station = &stations[index];
+        station.code == name
+            || station.network.as_ref().is_some_and(|network| name.split_once('.') == Some((network, &station.code)))
+    };
+    match (0..stations.len()).filter(has_code).collect::<Vec<usize>>()[..] {
+        [] => Err(UnknownStation::Unlisted(name.to_owned())),
+        [only] => Ok(only),
+        ref several => Err(UnknownStation::SeveralSites {
+            code: name.to_owned(),
+            names: several.iter().map(|&index| stations[index].name.clone()).collect(),
+        }),
+    }
+}

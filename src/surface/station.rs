@@ -1,0 +1,151 @@
+//! One station's correction surface, whichever method fitted it.
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::Model;
+use crate::{
+    covariance::KernelTracer,
+    earth::{Hypocentre, Prediction, Site, StationDelays},
+    kriging::{Estimate, KrigingError, LagBin, LocalTerm, Noise, StationPaths, Variogram, empirical_variogram},
+};
+
+/// Paths whose covariances are computed together, which saves reading the posterior's matrix for each.
+const BATCH_PATHS: usize = 256;
+
+/// Corrections in seconds, to be added to the 1-D time, and the variances of their errors.
+pub struct Surface<'a> {
+    model: &'a Model,
+    pub site: Site,
+    station: Option<usize>,
+    pub variogram: &'a Variogram,
+    kriged: Kriged<'a>,
+    background: Option<StationDelays>,
+}
+
+enum Kriged<'a> {
+    Alone(LocalTerm<'a>),
+    Jointly(Box<StationPaths<'a>>),
+}
+
+/// Scratch space for single evaluations. Keep one for a run of sources at the same depth.
+pub struct Probe(KernelTracer);
+
+impl Probe {
+    pub fn new(model: &Model) -> Self {
+        Self(KernelTracer::new(model.times(), model.recipe.settings.frequency_hz))
+    }
+}
+
+impl<'a> Surface<'a> {
+    pub(super) fn new(model: &'a Model, site: Site, station: Option<usize>) -> Self {
+        let fitted = station.map(|station| (station, model.fit.stations[station].data.as_slice()));
+        let variogram = station.map_or(&model.fit.variogram, |station| &model.fit.stations[station].variogram);
+        let kriged = match &model.fit.paths {
+            Some(posterior) => {
+                Kriged::Jointly(Box::new(StationPaths::new(posterior, model.times(), site.position, variogram, fitted)))
+            }
+            None => Kriged::Alone(LocalTerm::new(variogram, fitted.map_or(&[], |(_, data)| data))),
+        };
+        let background = model.recipe.background.as_ref().map(|background| background.delays(model.times(), site));
+        Self { model, site, station, variogram, kriged, background }
+    }
+
+    /// There is a fixed cost for each call, so give it all the sources at once.
+    pub fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
+        let mut estimates = match &self.kriged {
+            Kriged::Alone(local) => local.estimates(sources)?,
+            Kriged::Jointly(paths) => paths.estimates(sources)?,
+        };
+        if let Some(background) = &self.background {
+            estimates
+                .par_iter_mut()
+                .zip(sources)
+                .with_min_len(512)
+                .for_each(|(estimate, &source)| estimate.correction_s += background.delay_s(source));
+        }
+        Ok(estimates)
+    }
+
+    /// The correction alone, with no fixed cost.
+    pub fn correction_s(&self, probe: &mut Probe, source: Hypocentre) -> Result<f64, KrigingError> {
+        let kriged_s = match &self.kriged {
+            Kriged::Alone(local) => local.correction_s(&source)?,
+            Kriged::Jointly(paths) => paths.correction_s(&mut probe.0, source),
+        };
+        Ok(kriged_s + self.background.as_ref().map_or(0.0, |background| background.delay_s(source)))
+    }
+
+    /// The variance that the correction would have without any data.
+    pub fn prior_variance_s2(&self, probe: &mut Probe, source: Hypocentre) -> f64 {
+        match &self.kriged {
+            Kriged::Alone(_) => self.variogram.sill_s2(),
+            Kriged::Jointly(paths) => paths.prior_variance_s2(&mut probe.0, source),
+        }
+    }
+
+    /// The variance of a new pick's reading error here.
+    pub fn pick_variance_s2(&self, distance_deg: f64, stated_sigma_s: Option<f64>) -> f64 {
+        let factor = self.station.map_or(1.0, |station| self.model.fit.stations[station].pick_factor);
+        factor * self.model.fit.noise.new_pick_variance_s2(distance_deg, stated_sigma_s)
+    }
+
+    /// What pick and origin errors add to a new residual's variance. Without `gt_km` the event is typical of the bulletin.
+    pub fn noise_variance_s2(&self, path: &Prediction, gt_km: Option<f64>) -> f64 {
+        let origin_variances = self.model.fit.noise.new_origin_variances(gt_km);
+        self.pick_variance_s2(path.arc.distance_deg, None)
+            + Noise::event_variance_s2(origin_variances, path.gradient_s_km())
+    }
+
+    /// Of what the local term and the picks' errors have to explain.
+    pub fn empirical_variogram(&self) -> Vec<LagBin> {
+        let (residuals, fits) = (&self.model.residuals, &self.model.fit.readings);
+        let own = residuals.readings.iter().zip(fits).filter(|(reading, _)| Some(reading.station) == self.station);
+        let values = own.map(|(reading, fit)| {
+            (residuals.source_of(reading).hypocentre, reading.unexplained_s() - f64::from(fit.path_s + fit.event_s))
+        });
+        empirical_variogram(&values.collect::<Vec<_>>())
+    }
+
+    /// For each source, the covariance of its corrections' errors at some stations of one model.
+    /// Stations that were kriged alone have independent errors.
+    pub fn covariances_s2(events: &[(Hypocentre, Vec<&Self>)]) -> Result<Vec<Mat<f64>>, KrigingError> {
+        let jointly = |surface: &&'_ Self| matches!(surface.kriged, Kriged::Jointly(_));
+        if !events.iter().flat_map(|(_, surfaces)| surfaces).all(jointly) {
+            return Self::independent_covariances_s2(events);
+        }
+        let paths: Vec<(Hypocentre, Vec<&StationPaths<'_>>)> = events
+            .iter()
+            .map(|(source, surfaces)| (*source, surfaces.iter().filter_map(|surface| surface.paths()).collect()))
+            .collect();
+        let most_paths = events.iter().map(|(_, surfaces)| surfaces.len()).max().unwrap_or(1).max(1);
+        let batches = paths.par_chunks((BATCH_PATHS / most_paths).max(1)).map(StationPaths::covariances_s2);
+        Ok(batches.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    }
+
+    fn paths(&self) -> Option<&StationPaths<'a>> {
+        match &self.kriged {
+            Kriged::Alone(_) => None,
+            Kriged::Jointly(paths) => Some(paths),
+        }
+    }
+
+    fn independent_covariances_s2(events: &[(Hypocentre, Vec<&Self>)]) -> Result<Vec<Mat<f64>>, KrigingError> {
+        let mut wanted: Vec<(&Self, usize, usize)> = Vec::new();
+        for (event, (_, surfaces)) in events.iter().enumerate() {
+            wanted.extend(surfaces.iter().enumerate().map(|(place, &surface)| (surface, event, place)));
+        }
+        wanted.sort_by_key(|(surface, ..)| surface.station);
+        let mut covariances: Vec<Mat<f64>> =
+            events.iter().map(|(_, surfaces)| Mat::zeros(surfaces.len(), surfaces.len())).collect();
+        // Stations without data all have the network's variance, so they can be taken together.
+        for run in wanted.chunk_by(|a, b| a.0.station == b.0.station) {
+            let Kriged::Alone(local) = &run[0].0.kriged else { continue };
+            let estimates = local.estimates(&run.iter().map(|&(_, event, _)| events[event].0).collect::<Vec<_>>())?;
+            run.iter()
+                .zip(estimates)
+                .for_each(|(&(_, event, place), estimate)| covariances[event][(place, place)] = estimate.variance_s2);
+        }
+        Ok(covariances)
+    }
+}
