@@ -246,3 +246,64 @@ fn take_date(numbers: &mut Vec<Number>, named_month: Option<i64>, order: DateOrd
     numbers.drain(..taken);
     date
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn iso(text: &str) -> Option<String> {
+        parse("time", text, Precision::Second, None).ok().map(|time| time.to_string())
+    }
+
+    #[test]
+    fn the_usual_spellings_give_one_instant() {
+        for text in [
+            "2011-04-25T18:30:05.25Z",
+            "2011/4/25 18:30:05,25",
+            "25.04.2011 18:30:05.250",
+            "4/25/2011 6:30:05.25 PM",
+            "25-Apr-2011 18:30:05.25",
+            "Monday, April 25th, 2011 18:30:05.25 UTC",
+            "20110425T183005.25",
+            "20110425183005.25",
+            "2011-115 18:30:05.25",
+            "2011-04-26T02:30:05.25+08:00",
+            "2011-04-25 15:00:05.25-0330",
+            "1303756205.25",
+        ] {
+            assert_eq!(iso(text).as_deref(), Some("2011-04-25T18:30:05.250"), "{text}");
+        }
+    }
+
+    #[test]
+    fn second_60_runs_into_the_next_year() {
+        assert_eq!(iso("2016-12-31T23:59:60.5").unwrap(), "2017-01-01T00:00:00.500");
+    }
+
+    #[test]
+    fn what_is_ambiguous_impossible_or_has_lost_its_seconds_is_refused() {
+        for text in [
+            "03/04/2011 10:00:00",
+            "2011-02-30T10:00:00",
+            "2011-04-25 18:30",
+            "2011-04-25 30:05.2",
+            "30:05.2",
+            "40658.7709",
+            "25/04/11 18:30:05",
+            "2011-04-25 18:30:05 CET",
+            "2011-04-25T25:00:00",
+            "",
+        ] {
+            assert_eq!(iso(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_clock_time_takes_the_nearest_day() {
+        let after = |origin: &str, seconds| {
+            nearest_with_clock(parse("", origin, Precision::Second, None).ok(), seconds).to_string()
+        };
+        assert_eq!(after("1967-12-31T23:59:50", 7.0), "1968-01-01T00:00:07.000");
+        assert_eq!(after("2011-04-04T00:00:01", 86_399.0), "2011-04-03T23:59:59.000");
+    }
+}

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    error::ReadError,
+    error::{ReadError, quoted},
     formats::{Contents, Format, Source, css, native},
     load::ReadOptions,
     log::{Damage, Log, counted, listed},
@@ -174,7 +174,7 @@ impl<'a> Gatherer<'a> {
         };
         // Among tables named one by one, a second of a kind starts the next catalogue once this one is whole.
         let is_full = |group: &Group| group.has_events() && group.has_arrivals() && group.formats.contains(&format);
-        let last = self.groups.iter().rposition(|group| family.is_some() && group.family == family);
+        let last = family.as_ref().and_then(|_| self.groups.iter().rposition(|group| group.family == family));
         let index = last.filter(|&index| !is_full(&self.groups[index])).unwrap_or(self.groups.len());
         if index == self.groups.len() {
             self.groups.push(Group { name, family, ..Group::default() });
@@ -196,7 +196,9 @@ impl<'a> Gatherer<'a> {
         damage.close(&path, self.log)?;
         stations.extend(stations_in(&contents.reports[earlier_reports..]));
         if receipt.used_code_page() {
-            self.log.notes.push(format!("{}: not UTF-8, so accented letters are read as Windows-1252", path.display()));
+            self.log
+                .notes
+                .push(format!("{}: read as Windows-1252; if names look wrong, save it as UTF-8", path.display()));
         }
         super::plausibility::check_units(&path, format, &contents.reports[earlier_reports..], &stations, self.log);
         if !stations.is_empty() {
@@ -251,10 +253,14 @@ impl<'a> Gatherer<'a> {
             self.log.loss(problem, self.options.strict)?;
         }
         let from_tables = native::join(contents.events, contents.arrivals)?;
-        if let Some(orphan) =
-            from_tables.iter().find(|report| report.origins.is_empty()).filter(|_| self.options.strict)
+        let none_match = from_tables.iter().all(|report| report.origins.is_empty() || report.readings.is_empty());
+        if let Some(orphan) = from_tables.iter().find(|report| report.origins.is_empty())
+            && (none_match || self.options.strict)
         {
-            return Err(ReadError::Inconsistent(format!("{name}: event {} has arrivals but is not listed", orphan.id)));
+            let (id, others) = (quoted(&orphan.id), if none_match { ", nor is any other arrival's" } else { "" });
+            return Err(ReadError::Inconsistent(format!(
+                "{name}: the arrivals' event {id} is not among the events{others}"
+            )));
         }
         let reports = contents.reports.into_iter().chain(from_database).chain(from_tables).collect();
         Ok(Catalogue { name, reports, residual_rows: contents.residual_rows })

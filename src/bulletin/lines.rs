@@ -42,7 +42,8 @@ impl Lines {
             let problem = format!("line {} is over the line length limit of {} MiB", self.count, MAX_LINE_BYTES >> 20);
             return Err(ReadError::in_file(self.path(), problem));
         }
-        Ok(Some(Line { number: self.count, text: String::from_utf8_lossy(&bytes).into_owned() }))
+        // Text copied from a web page keeps its columns with no-break spaces.
+        Ok(Some(Line { number: self.count, text: String::from_utf8_lossy(&bytes).replace('\u{a0}', " ") }))
     }
 }
 

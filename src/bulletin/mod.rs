@@ -12,6 +12,8 @@ mod merge;
 mod phases;
 mod placement;
 mod plausibility;
+#[cfg(test)]
+mod properties;
 mod report;
 mod sites;
 mod table;

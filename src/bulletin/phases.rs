@@ -4,7 +4,7 @@ use crate::earth::Phase;
 
 /// The name without the onset letter of old bulletins (`iP`, `EPN`) or marks of doubt (`(P)`, `P?`).
 pub fn bare_name(name: &str) -> &str {
-    let name = name.trim_matches(|c: char| c.is_whitespace() || "()?+-".contains(c));
+    let name = name.trim_matches(|c: char| c.is_whitespace() || "()?+-.".contains(c));
     let after_onset = name.strip_prefix(['e', 'i', 'E', 'I', 'q']).map(|rest| rest.trim_start_matches([' ', '(']));
     after_onset.filter(|rest| rest.is_empty() || rest.starts_with(['P', 'S', 'p', 's'])).unwrap_or(name)
 }
@@ -14,4 +14,24 @@ pub fn first_arrival(name: &str) -> Option<Phase> {
     let (wave, branch) = bare_name(name).split_at_checked(1)?;
     let branches = ["", "n", "g", "b", "*", "1", "dif", "diff"];
     branches.iter().any(|known| known.eq_ignore_ascii_case(branch)).then(|| wave.parse().ok())?
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn old_and_new_names_of_first_arrivals_are_known() {
+        for name in ["P", "p", "Pg", "Pb", "P*", "Pn", "PN", "Pdiff", "PDIF", "eP", "iP", "EPN", "e(P)", "P?"] {
+            assert_eq!(first_arrival(name), Some(Phase::P), "{name}");
+        }
+        assert_eq!(["S", "Sg", "SN", "iS"].map(first_arrival), [Some(Phase::S); 4]);
+    }
+
+    #[test]
+    fn later_phases_and_amplitudes_are_not() {
+        for name in ["pP", "sP", "PP", "PcP", "PKP", "PmP", "PnPn", "pPn", "Lg", "LR", "IAML", "pmax", "SS", "é", ""] {
+            assert_eq!(first_arrival(name), None, "{name}");
+        }
+    }
 }

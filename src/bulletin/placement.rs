@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
+    dates::{self, Precision},
     log::{Log, counted, listed},
     report::{Reading, Report},
     sites::{Clues, Sites},
@@ -61,7 +62,12 @@ impl<'a> Placer<'a> {
     pub fn place_row(&mut self, catalogue: usize, row: &mut ResidualRow) {
         let clues =
             Clues { catalogue, code: &row.code, network: None, time: None, position: None, is_at_distance: None };
-        row.station = self.place(&clues, None);
+        // A site that we named for the day it opened is the one in use at the end of that day.
+        let dated = row.code.rsplit_once('@').filter(|_| self.sites.place(&clues).is_err()).and_then(|(code, day)| {
+            let day = dates::parse("", day, Precision::Day, None).ok()?;
+            Some(Clues { code, time: Some(day.plus_seconds(dates::SECONDS_PER_DAY - 1.0)), ..clues })
+        });
+        row.station = self.place(&dated.unwrap_or(clues), None);
     }
 
     fn place(&mut self, clues: &Clues, refused: Option<Unplaced>) -> Result<usize, Unplaced> {

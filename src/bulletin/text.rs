@@ -97,7 +97,7 @@ impl Text {
         if let Some((_, problem)) = FOREIGN_SIGNATURES.iter().find(|(signature, _)| start.starts_with(signature)) {
             return Err(ReadError::in_file(path, *problem));
         }
-        if let Some(encoding) = utf16_encoding(&start) {
+        if let Some(encoding) = utf16_encoding(&start).or_else(|| declared_encoding(&start)) {
             source = Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(source));
         } else if start.iter().filter(|&&byte| byte == 0).count() > 4 {
             return Err(ReadError::in_file(path, "is not text in UTF-8, UTF-16 or a Windows code page"));
@@ -214,6 +214,14 @@ fn utf16_encoding(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
+/// The code page that an XML declaration names.
+fn declared_encoding(start: &[u8]) -> Option<&'static Encoding> {
+    let start = String::from_utf8_lossy(start);
+    let (_, after_key) = start.strip_prefix("<?xml")?.split_once("?>")?.0.split_once("encoding")?;
+    let encoding = Encoding::for_label(after_key.split(['"', '\'']).nth(1)?.as_bytes())?;
+    (encoding.is_ascii_compatible() && encoding != encoding_rs::UTF_8).then_some(encoding)
+}
+
 struct Tallied<R> {
     source: R,
     receipt: Receipt,
@@ -249,5 +257,37 @@ impl<R: Read> Read for Limited<R> {
             )));
         }
         Ok(length)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn decoded(bytes: Vec<u8>) -> io::Result<String> {
+        io::read_to_string(Text::new(Path::new("test"), Cursor::new(bytes)).map_err(io::Error::other)?)
+    }
+
+    #[test]
+    fn a_character_or_a_line_end_may_straddle_two_chunks() {
+        let filler = "x".repeat(CHUNK_BYTES as usize - 1);
+        for (stored, text) in [("\u{e9}\r", "\u{e9}\n"), ("\r\ny", "\ny"), ("\r\ry\r\r\n", "\n\ny\n")] {
+            assert_eq!(decoded(format!("{filler}{stored}").into_bytes()).unwrap(), format!("{filler}{text}"));
+        }
+    }
+
+    #[test]
+    fn xml_is_read_in_the_code_page_that_it_declares() {
+        let stored = b"<?xml version='1.0' encoding='windows-1251'?><a>\xcc\xce\xd1</a>";
+        assert!(decoded(stored.to_vec()).unwrap().ends_with("<a>\u{41c}\u{41e}\u{421}</a>"));
+    }
+
+    #[test]
+    fn gzip_that_expands_without_end_is_refused() {
+        let mut member = Vec::new();
+        let blanks = io::repeat(b'\n').take(1 << 20);
+        flate2::read::GzEncoder::new(blanks, flate2::Compression::best()).read_to_end(&mut member).unwrap();
+        let refusal = decoded(member.repeat(100)).unwrap_err().to_string();
+        assert!(refusal.contains("limit on decompressed size"), "{refusal}");
     }
 }

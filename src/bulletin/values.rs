@@ -114,3 +114,14 @@ pub fn epoch_of_days(on: &str, off: &str) -> Result<Epoch, Fault> {
     };
     Epoch::new(day("ondate", on)?, day("offdate", off)?.map(|last| last.plus_seconds(dates::SECONDS_PER_DAY)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ground_truth_is_read_from_a_remark_only_where_it_is_claimed() {
+        let remarks = ["(GT5 by cluster analysis)", "level GT 0.5.", "not GT5", "LENGTH 5", "GT2008 list"];
+        assert_eq!(remarks.map(gt_km_in), [Some(5.0), Some(0.5), None, None, None]);
+    }
+}

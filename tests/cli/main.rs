@@ -1,3 +1,8 @@
 //! Drives the real binary. One test program holds every area, so that it links once.
 
+mod convert;
+mod formats;
+mod real_bulletins;
+mod sites;
+mod spreadsheets;
 mod support;

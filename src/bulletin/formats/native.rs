@@ -224,7 +224,7 @@ pub fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Result<Vec
     let by_number = by_number(&by_id);
     for (id, reading) in arrivals {
         if !by_id.contains_key(&id)
-            && let Some(Some(index)) = by_number.get(id.trim_start_matches('0'))
+            && let Some(Some(index)) = as_number(&id).and_then(|number| by_number.get(&number))
         {
             reports[*index].readings.push(reading);
             continue;
@@ -238,14 +238,18 @@ pub fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Result<Vec
     Ok(reports)
 }
 
-/// Ids without their leading zeros, which a spreadsheet may have taken off in one file. `None` where two then agree.
-fn by_number(by_id: &HashMap<String, usize>) -> HashMap<String, Option<usize>> {
+/// A spreadsheet or a data frame may have turned the id 0101 into 101 or 101.0 in one of the files.
+fn as_number(id: &str) -> Option<u64> {
+    values::finite(id)
+        .filter(|number| number.fract() == 0.0 && (0.0..1e15).contains(number))
+        .map(|number| number as u64)
+}
+
+/// The events whose ids are numbers. `None` where two have the same.
+fn by_number(by_id: &HashMap<String, usize>) -> HashMap<u64, Option<usize>> {
     let mut by_number = HashMap::new();
-    for (id, index) in by_id.iter().filter(|(id, _)| id.bytes().all(|byte| byte.is_ascii_digit())) {
-        by_number
-            .entry(id.trim_start_matches('0').to_owned())
-            .and_modify(|found| *found = None)
-            .or_insert(Some(*index));
+    for (number, index) in by_id.iter().filter_map(|(id, index)| Some((as_number(id)?, *index))) {
+        by_number.entry(number).and_modify(|found| *found = None).or_insert(Some(index));
     }
     by_number
 }

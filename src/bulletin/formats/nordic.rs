@@ -169,7 +169,7 @@ fn clock_s(line: Fixed, hour_column: usize, seconds: Span) -> Option<f64> {
     Some(hour * 3600.0 + minute * 60.0 + field(seconds, 1000.0)?)
 }
 
-/// `None` for a line without a time.
+/// `None` for a line without a time, and for a back azimuth, which repeats the time of its pick.
 fn reading(line: Fixed, is_nordic_2: bool, event_time: Option<Time>) -> Result<Option<Reading>, Fault> {
     let (phase, weight_column, hour_column, seconds) = match line.at(15) {
         _ if is_nordic_2 => (17..=24, 25, 27, 32..=37),
@@ -178,7 +178,8 @@ fn reading(line: Fixed, is_nordic_2: bool, event_time: Option<Time>) -> Result<O
     };
     line.check_gaps(&[1])?;
     let (code, whole) = (line.code(2..=6)?, hour_column..=*seconds.end());
-    if line.text(whole.clone()).is_empty() && line.width() > *seconds.end() {
+    let is_timeless = line.text(whole.clone()).is_empty() && line.width() > *seconds.end();
+    if is_timeless || line.text(phase.clone()).starts_with("BAZ") {
         return Ok(None);
     }
     // Seconds that end in these columns are neither cut short nor shifted.

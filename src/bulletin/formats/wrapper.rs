@@ -19,7 +19,7 @@ impl Wrapper {
 
     /// The start of a file as its reader will see it.
     pub fn unwrap_head(head: &str) -> Vec<String> {
-        let lines = head.lines().map(|text| Ok(Line { number: 0, text: text.to_owned() }));
+        let lines = head.lines().map(|text| Ok(Line { number: 0, text: text.replace('\u{a0}', " ") }));
         Self::of(head).unwrap(lines).flatten().map(|line| line.text).collect()
     }
 

@@ -64,6 +64,19 @@ pub fn known_names() -> impl Iterator<Item = &'static str> {
     COLUMNS.iter().map(|(name, ..)| *name)
 }
 
+/// The factor for a unit written in a cell of this column, as in `12 km`.
+pub fn unit_factor(name: &str, unit: &str) -> Option<f64> {
+    let (_, units, _) = COLUMNS.iter().find(|(known, ..)| *known == name)?;
+    units.iter().find(|(word, _)| *word == abbreviated(unit)).map(|(_, factor)| *factor)
+}
+
+/// Whether a row holds nothing but the units of the columns above it.
+pub fn are_units(cells: &[String]) -> bool {
+    let words: Vec<String> = cells.iter().flat_map(|cell| Title::new(cell).0).collect();
+    let is_unit = |word: &String| known_names().any(|name| unit_factor(name, word).is_some());
+    words.iter().any(is_unit) && !words.iter().any(|word| word.contains(|c: char| c.is_numeric()))
+}
+
 /// The column that best fits a canonical name. A name without synonyms matches apart from case and punctuation.
 pub fn find(header: &[Title], name: &str) -> Option<Column> {
     let own_spelling = Title::new(name).0.concat();

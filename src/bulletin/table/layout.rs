@@ -29,16 +29,13 @@ impl Layout {
                 continue;
             }
             // A sentence in a title or comment can hold more column names than the header does.
-            let is_prose = |cells: &[String], known: usize| line.contains([',', ';', '|']) || known * 2 < cells.len();
+            let is_prose = |cells: &[String], known: usize| line.contains([',', ';', '|']) || known * 3 < cells.len();
             for splitter in &mut splitters {
                 let Some(mut header) = splitter.split(line) else { continue };
                 if splitter.delimiter == b' ' && header.first().is_some_and(|cell| cell == "#") {
                     header.remove(0);
                 }
-                let titles: Vec<Title> = header.iter().map(|cell| Title::new(cell)).collect();
-                let names = required.iter().copied().chain(columns::known_names().map(|name| name as &str));
-                let columns: HashMap<String, Column> =
-                    names.filter_map(|name| Some((name.to_owned(), columns::find(&titles, name)?))).collect();
+                let columns = columns_in(&header, required);
                 let score = (required.iter().filter(|name| columns.contains_key(**name)).count(), columns.len());
                 if (splitter.delimiter == b' ' && is_prose(&header, columns.len()))
                     || best.as_ref().is_some_and(|(best_score, _)| *best_score >= score)
@@ -53,7 +50,19 @@ impl Layout {
                 break;
             }
         }
-        best.map(|(_, layout)| layout)
+        best.map(|(_, layout)| layout.with_units_row(head, required))
+    }
+
+    /// Takes a row of units under the header as part of it.
+    fn with_units_row(mut self, head: &str, required: &[&str]) -> Self {
+        let below = head.lines().nth(self.header_line).and_then(|line| Splitter::new(self.delimiter).split(line));
+        if let Some(units) = below.filter(|cells| cells.len() == self.header.len() && columns::are_units(cells)) {
+            let titles: Vec<String> =
+                self.header.iter().zip(units).map(|(name, unit)| format!("{name} {unit}")).collect();
+            self.columns.extend(columns_in(&titles, required));
+            self.header_line += 1;
+        }
+        self
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -71,4 +80,10 @@ impl Layout {
         let index = self.columns.get(name).map(|column| column.index);
         sample.iter().filter_map(move |cells| Some(cells.get(index?)?.as_str()))
     }
+}
+
+fn columns_in(header: &[String], required: &[&str]) -> HashMap<String, Column> {
+    let titles: Vec<Title> = header.iter().map(|cell| Title::new(cell)).collect();
+    let names = required.iter().copied().chain(columns::known_names().map(|name| name as &str));
+    names.filter_map(|name| Some((name.to_owned(), columns::find(&titles, name)?))).collect()
 }

@@ -132,7 +132,7 @@ impl Table {
                 Some(cells) => cells,
                 None => self.continued(&line)?,
             };
-            if cells.iter().all(String::is_empty) || cells == self.header() {
+            if cells.iter().all(String::is_empty) || cells == self.header() || line.text.starts_with("```") {
                 continue;
             }
             let is_short = self.splitter.delimiter == b' ' && cells.len() < width;

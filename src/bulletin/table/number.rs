@@ -53,3 +53,23 @@ pub fn parse_angle(cell: &str, hemispheres: [char; 2]) -> Option<f64> {
         && parts[1..].iter().all(|&part| part < 60.0);
     is_sexagesimal.then(|| sign * parts.iter().zip([1.0, 60.0, 3600.0]).map(|(part, per)| part / per).sum::<f64>())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thousands_marks_are_told_from_decimal_marks() {
+        let with_points = ["1,234", "1,234.5", "1.234", "1 234", "0,234"].map(|cell| parse_grouped(cell, false));
+        assert_eq!(with_points, [1234.0, 1234.5, 1.234, 1234.0, 0.234].map(Some));
+        let with_commas = ["1,234", "1.234,5", "1.234", "157.2"].map(|cell| parse_grouped(cell, true));
+        assert_eq!(with_commas, [1.234, 1234.5, 1234.0, 157.2].map(Some));
+    }
+
+    #[test]
+    fn angles_take_hemispheres_and_minutes() {
+        let angles = ["8,5 S", "N8.5", "-0 30", "8\u{b0}30'36\"S", "-8.5 S", "8.5 E", "8 75", "inf"];
+        let expected = [Some(-8.5), Some(8.5), Some(-0.5), Some(-8.51), None, None, None, None];
+        assert_eq!(angles.map(|cell| parse_angle(cell, ['N', 'S'])), expected);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Shape, number};
+use super::{Shape, columns, number};
 use crate::{
     bulletin::{
         dates::{self, Precision},
@@ -66,7 +66,16 @@ impl Row {
         };
         // A hemisphere in the cell says it all, whatever the header adds.
         let factor = if cell.contains(['N', 'S', 'W']) || cell.ends_with('E') { 1.0 } else { found.factor };
-        let value = value.map(|value| value * factor).filter(|value| value.is_finite());
+        let with_unit = || {
+            let (digits, unit) = cell.split_at(cell.trim_end_matches(char::is_alphabetic).len());
+            let is_angle = column.ends_with("lat") || column.ends_with("lon");
+            let value = match unit {
+                "m" | "ft" => number::parse_grouped(digits.trim_end(), self.shape.decimal_comma),
+                _ => number::parse(digits.trim_end()),
+            };
+            Some(value.filter(|_| !is_angle)? * columns::unit_factor(column, unit)?)
+        };
+        let value = value.map(|value| value * factor).or_else(with_unit).filter(|value| value.is_finite());
         value.map(Some).ok_or_else(|| self.invalid(column, "a number"))
     }
 

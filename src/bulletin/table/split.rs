@@ -42,5 +42,14 @@ fn cleaned(cell: &str) -> String {
             || (!rest.is_empty() && rest.bytes().all(|byte| byte.is_ascii_digit()))
     };
     let in_quotes = || cell.strip_prefix('=').unwrap_or(cell).strip_prefix('"')?.strip_suffix('"');
-    cell.strip_prefix('\'').filter(guards).or_else(in_quotes).unwrap_or(cell).to_owned()
+    cell.strip_prefix('\'').filter(guards).or_else(in_quotes).map_or_else(|| narrowed(cell), str::to_owned)
+}
+
+/// A code or number typed in the full-width forms of an East Asian keyboard, as ASCII. Other text stays as it is.
+fn narrowed(cell: &str) -> String {
+    let narrow = |c: char| match u32::from(c) {
+        wide @ 0xff01..=0xff5e => char::from_u32(wide - 0xfee0),
+        _ => c.is_ascii().then_some(c),
+    };
+    cell.chars().map(narrow).collect::<Option<String>>().unwrap_or_else(|| cell.to_owned())
 }
