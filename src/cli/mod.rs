@@ -4,16 +4,21 @@ mod background;
 mod build;
 mod config;
 mod convert;
+mod demo;
 mod input;
 mod kriging;
+mod locate;
 mod memory;
 mod options;
 mod output;
 mod paths;
 mod predict;
 mod residuals;
+mod sensitivity;
 mod simulate;
+mod surrogate;
 mod traveltime;
+mod validate;
 
 use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
 
@@ -42,6 +47,7 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Demo(demo::Arguments),
     /// Fit a bulletin and write every station's correction and variance rasters
     #[command(after_help = "Examples:
   sssc build my-bulletin --out surfaces/mine
@@ -58,6 +64,10 @@ enum Command {
     Grid(build::GridCommand),
     Predict(predict::Arguments),
     Residuals(residuals::Arguments),
+    Validate(validate::Arguments),
+    Locate(locate::Arguments),
+    Surrogate(surrogate::Arguments),
+    Sensitivity(sensitivity::Arguments),
     Simulate(simulate::Arguments),
     Convert(convert::Arguments),
     Traveltime(traveltime::Arguments),
@@ -88,11 +98,16 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
     let arguments = Arguments::try_parse_from(config::with_file_options(Arguments::command(), arguments)?)?;
     let threads = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).build()?;
     threads.install(|| match arguments.command {
+        Command::Demo(arguments) => demo::run(arguments),
         Command::Build(arguments) => build::build(arguments),
         Command::Fit(arguments) => build::fit(arguments),
         Command::Grid(arguments) => build::grid(arguments),
         Command::Predict(arguments) => predict::run(arguments),
         Command::Residuals(arguments) => residuals::run(arguments),
+        Command::Validate(arguments) => validate::run(arguments),
+        Command::Locate(arguments) => locate::run(arguments),
+        Command::Surrogate(arguments) => surrogate::run(arguments),
+        Command::Sensitivity(arguments) => sensitivity::run(arguments),
         Command::Simulate(arguments) => simulate::run(arguments),
         Command::Convert(arguments) => convert::run(arguments),
         Command::Traveltime(arguments) => traveltime::run(arguments),

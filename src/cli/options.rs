@@ -7,7 +7,7 @@ use anyhow::Context;
 use super::{WrongCall, output};
 use crate::{
     covariance::Prior,
-    earth::{MAX_DEPTH_KM, Model1d, Phase, Region, TravelTimes},
+    earth::{Hypocentre, MAX_DEPTH_KM, Model1d, Phase, Position, Region, TravelTimes},
     model_files,
     surface::{GridRequest, Model},
 };
@@ -106,6 +106,15 @@ impl GridArguments {
             only: self.only.clone(),
         }
     }
+}
+
+/// A value parser for `LAT/LON/DEPTH`.
+pub fn hypocentre(text: &str) -> Result<Hypocentre, String> {
+    let [lat, lon, depth_km] = slashed(text, "LAT/LON/DEPTH in degrees and km, such as 35/58/15")?;
+    Ok(Hypocentre {
+        position: Position::new(lat, lon).map_err(|fault| fault.to_string())?,
+        depth_km: depth(&depth_km.to_string())?,
+    })
 }
 
 /// A value parser for a source depth in km.

@@ -36,6 +36,15 @@ pub struct Arrival {
     route: Route,
 }
 
+impl Arrival {
+    /// The change in time as the source moves a km north, east and down, for a station at this azimuth from it.
+    pub fn gradient_s_km(&self, azimuth_deg: f64) -> [f64; 3] {
+        let (sin, cos) = azimuth_deg.to_radians().sin_cos();
+        let slowness_s_km = self.slowness_s_deg / KM_PER_DEG;
+        [-slowness_s_km * cos, -slowness_s_km * sin, self.depth_slowness_s_km]
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Route {
     Up,
@@ -65,11 +74,8 @@ pub struct Prediction {
 }
 
 impl Prediction {
-    /// The change in time as the source moves a km north, east and down.
     pub fn gradient_s_km(&self) -> [f64; 3] {
-        let (sin, cos) = self.arc.azimuth_deg.to_radians().sin_cos();
-        let slowness_s_km = self.arrival.slowness_s_deg / KM_PER_DEG;
-        [-slowness_s_km * cos, -slowness_s_km * sin, self.arrival.depth_slowness_s_km]
+        self.arrival.gradient_s_km(self.arc.azimuth_deg)
     }
 
     /// The time that corrections are added to.

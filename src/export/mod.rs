@@ -6,12 +6,14 @@ mod gridding;
 mod manifest;
 mod network_files;
 mod station_files;
+mod validation_file;
 
 pub use folder::{Access, Folder};
 pub use geotiff::{RasterInfo, geotiff};
 pub use gridding::{GridJob, Run, Shard};
 pub use manifest::{fit_summary, stored_request};
 pub use station_files::surface_files;
+pub use validation_file::{save_validation, stored_validation};
 
 use crate::{files::FileError, kriging::KrigingError};
 

@@ -136,6 +136,8 @@ pub struct ReadingFit {
     pub event_s: f32,
     /// 1, or less for an outlier.
     pub weight: f32,
+    /// Path and local terms as predicted without this reading's event. A large joint fit makes this for a sample.
+    pub held_out_s: Option<f32>,
 }
 
 /// Everything estimated from the residuals.

@@ -186,7 +186,12 @@ impl Errors<'_> {
                     };
                     let (local_s, weight) =
                         (robust::with_datum(left_out, datum) as f32, (usual_s2 / (usual_s2 + extra_s2)) as f32);
-                    verdicts.push((member, extra_s2, ReadingFit { local_s, weight, ..ReadingFit::default() }));
+                    let held_out_s = Some(predicted.correction_s as f32);
+                    verdicts.push((
+                        member,
+                        extra_s2,
+                        ReadingFit { local_s, weight, held_out_s, ..ReadingFit::default() },
+                    ));
                 }
             }
             Ok(verdicts)

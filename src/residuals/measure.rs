@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Assumed for a P pick until a fit says better.
-const PICK_SIGMA_S: f64 = 0.5;
+pub const PICK_SIGMA_S: f64 = 0.5;
 /// The origin-time error that goes with each km of mislocation.
 const ORIGIN_SIGMA_S_PER_KM: f64 = 0.05;
 /// With fewer readings, a station's median could itself be a blunder.

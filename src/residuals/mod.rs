@@ -15,7 +15,7 @@ pub use decluster::{Cluster, cluster, cluster_at_most, decluster};
 pub use first_picks::{first_picks, is_late_crustal_wave};
 pub use grooming::{TimeJump, time_jumps};
 pub use ground_truth::{GroundTruth, GtBasis};
-pub use measure::{Entry, Listing};
+pub use measure::{Entry, Listing, PICK_SIGMA_S};
 pub use selection::{Dropped, NetworkRule, Selection};
 
 use crate::{
@@ -98,9 +98,10 @@ impl Residuals {
         self.sources.iter().zip(self.by_source()).filter(|(_, readings)| !readings.is_empty()).map(|(source, _)| source)
     }
 
-    /// The same sources and stations, with only the readings that pass.
-    pub fn keeping(&self, keep: impl Fn(&Reading) -> bool) -> Self {
-        let readings = self.readings.iter().copied().filter(keep).collect();
+    /// The same sources and stations, with only the readings whose indices pass.
+    pub fn keeping(&self, keep: impl Fn(usize) -> bool) -> Self {
+        let readings =
+            (0..self.readings.len()).filter(|&index| keep(index)).map(|index| self.readings[index]).collect();
         Self { sources: self.sources.clone(), stations: self.stations.clone(), readings, dropped: BTreeMap::new() }
     }
 }

@@ -10,7 +10,7 @@ use crate::{
     earth::{Background, Model1d, Phase, Site, TravelTimes},
     files::sha256,
     kriging::{self, Fit, Host, KrigingError, Method, Settings},
-    residuals::{Residuals, Selection},
+    residuals::{Reading, Residuals, Selection},
 };
 
 /// A name that picks out no one station.
@@ -72,10 +72,16 @@ impl Model {
         Ok(Self { fingerprint: recipe.fingerprint(&residuals), recipe, residuals, fit, times: times.into() })
     }
 
-    /// The same readings fitted by another method, or `None` if this model already is by that one.
-    pub fn refitted_by(&self, method: Method, host: Host<'_>) -> Result<Option<Self>, KrigingError> {
+    /// Those of the same readings that pass, fitted by another method; or `None` if this model already is by that one.
+    pub fn refitted_by(
+        &self,
+        method: Method,
+        keep: impl Fn(&Reading) -> bool,
+        host: Host<'_>,
+    ) -> Result<Option<Self>, KrigingError> {
         let recipe = Recipe { settings: Settings { method, ..self.recipe.settings.clone() }, ..self.recipe.clone() };
-        (method != self.recipe.settings.method).then(|| Self::fit(recipe, self.residuals.clone(), host)).transpose()
+        let refit = || Self::fit(recipe, self.residuals.keeping(|index| keep(&self.residuals.readings[index])), host);
+        (method != self.recipe.settings.method).then(refit).transpose()
     }
 
     pub fn times(&self) -> &TravelTimes {

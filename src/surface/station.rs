@@ -76,6 +76,15 @@ impl<'a> Surface<'a> {
         Ok(kriged_s + self.background.as_ref().map_or(0.0, |background| background.delay_s(source)))
     }
 
+    /// Corrections without their variances, which is much quicker.
+    pub fn corrections_s(&self, sources: &[Hypocentre]) -> Result<Vec<f64>, KrigingError> {
+        sources
+            .par_iter()
+            .with_min_len(64)
+            .map_init(|| Probe::new(self.model), |probe, &source| self.correction_s(probe, source))
+            .collect()
+    }
+
     /// The variance that the correction would have without any data.
     pub fn prior_variance_s2(&self, probe: &mut Probe, source: Hypocentre) -> f64 {
         match &self.kriged {

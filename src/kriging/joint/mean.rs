@@ -315,6 +315,7 @@ impl<'a> Solved<'a> {
                         local_s: (datum.value_s - weight * datum.variance_s2) as f32,
                         event_s: self.event_s[member] as f32,
                         weight: (1.0 - weighting.extra_s2[member] / self.system.variances_s2[member]) as f32,
+                        held_out_s: None,
                     };
                 }
             }

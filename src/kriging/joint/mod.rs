@@ -17,7 +17,7 @@ pub use station_paths::StationPaths;
 
 use self::{design::Design, mean::Solution};
 use super::{
-    Fit, Host, KrigingError, Noise, Settings, StationFit, Variogram, VariogramChoice,
+    Fit, Host, KrigingError, Noise, ReadingFit, Settings, StationFit, Variogram, VariogramChoice,
     blocks::{self, BlockLimits},
     calibration::{Calibration, PathTerms},
     robust::Weighting,
@@ -35,7 +35,12 @@ const BLOCKS: BlockLimits = BlockLimits { readings: 800, blocks: 24 };
 /// The finest bumps are this share of the median path apart, within these limits in km.
 const FINEST_SHARE: f64 = 1.0 / 12.0;
 const FINEST_KM: [f64; 2] = [15.0, 60.0];
-const STEPS: usize = 7;
+const STEPS: usize = 8;
+/// Events are held out a fifth at a time, until this many readings have been.
+const FOLDS: usize = 5;
+const HELD_OUT_READINGS: usize = 10_000;
+/// An error variance so large that a reading has no say.
+const IGNORED_S2: f64 = 1e8;
 
 pub(super) fn fit(
     residuals: &Residuals,
@@ -102,11 +107,14 @@ fn fit_within(
         solution.improve(&design, &noise, &variogram, &weighting, mean::ROUGH)?.reweigh(&mut weighting, true);
     }
     let solved = solution.improve(&design, &noise, &variogram, &weighting, mean::FINE)?;
-    let (readings, local_fits) = (solved.reading_fits(&weighting), solved.into_local_fits());
+    let (mut readings, local_fits) = (solved.reading_fits(&weighting), solved.into_local_fits());
 
-    step("coupling stations", 5);
+    step("testing on held-out events", 5);
+    hold_out_events(&design, &noise, &variogram, &weighting, &mut readings)?;
+
+    step("coupling stations", 6);
     let links = origins::link(&design, &noise, &variogram, &weighting, budget.origin_groups);
-    let coupled = coupling::solve(&design, &variogram, &links, budget.nodes, || step("inverting", 6))?;
+    let coupled = coupling::solve(&design, &variogram, &links, budget.nodes, || step("inverting", 7))?;
 
     let pick_s2 = mean(residuals.readings.iter().map(|reading| noise.pick_variance_s2(reading)));
     let with_nugget = |factor: f64| {
@@ -137,6 +145,29 @@ fn fit_within(
         readings,
         paths: Some(paths),
     })
+}
+
+/// Solves again without some events, and notes what is predicted for them: the report's evidence that surfaces help.
+fn hold_out_events(
+    design: &Design<'_>,
+    noise: &Noise,
+    variogram: &Variogram,
+    weighting: &Weighting,
+    fits: &mut [ReadingFit],
+) -> Result<(), KrigingError> {
+    let readings = &design.residuals.readings;
+    for fold in 0..(FOLDS * HELD_OUT_READINGS).div_ceil(readings.len().max(1)).min(FOLDS) {
+        let held = || (0..readings.len()).filter(|&reading| readings[reading].source % FOLDS == fold);
+        let mut without = weighting.clone();
+        held().for_each(|reading| without.extra_s2[reading] = IGNORED_S2);
+        // From zero, since a start at the full solution would remember the held-out events.
+        let predicted =
+            Solution::zero(design).improve(design, noise, variogram, &without, mean::ROUGH)?.reading_fits(&without);
+        held().for_each(|reading| {
+            fits[reading].held_out_s = Some(predicted[reading].path_s + predicted[reading].local_s)
+        });
+    }
+    Ok(())
 }
 
 fn starting_field(residuals: &Residuals, times: &TravelTimes, settings: &Settings) -> Field {

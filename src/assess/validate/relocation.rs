@@ -1,0 +1,161 @@
+//! Relocating ground-truth events that were left out of the fit.
+
+use std::collections::BTreeMap;
+
+use rand::seq::IndexedRandom;
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use crate::{
+    assess::locate::{Network, Observation, Options, Outcome, Sighting, locate},
+    earth::{GreatCircle, KM_PER_DEG, Position, TravelTimes},
+    kriging::KrigingError,
+    numeric::{
+        seeded_rng,
+        stats::{mean, median, quantile},
+    },
+    residuals::{GtBasis, Reading, Residuals, group},
+    surface::Model,
+};
+
+/// Random subsets of an event's stations, as a small event would have.
+#[derive(Debug, Clone, Copy)]
+pub struct Sparse {
+    pub stations: usize,
+    pub draws: usize,
+    pub distances_deg: [f64; 2],
+}
+
+/// How a set of locations compares with the truth.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct LocationScore {
+    pub locations: usize,
+    pub converged: f64,
+    /// One that did not converge counts as infinitely far off. `None` if the quantile falls among those.
+    pub median_km: Option<f64>,
+    pub p90_km: Option<f64>,
+    /// The median, among those that converged.
+    pub ellipse_km2: Option<f64>,
+    /// The share of all whose 90 % ellipse holds the truth.
+    pub coverage: f64,
+}
+
+impl LocationScore {
+    pub fn new(outcomes: &[(Outcome, Position)]) -> Self {
+        let known = |value: f64| Some(value).filter(|value| value.is_finite());
+        let misses = || {
+            outcomes.iter().map(|(outcome, truth)| {
+                outcome.ok().map(|found| (found.ellipse, GreatCircle::between(found.hypocentre.position, *truth)))
+            })
+        };
+        let misses_km = || misses().map(|miss| miss.map_or(f64::INFINITY, |(_, arc)| arc.distance_deg * KM_PER_DEG));
+        Self {
+            locations: outcomes.len(),
+            converged: mean(misses().map(|miss| f64::from(miss.is_some()))),
+            median_km: known(median(misses_km())),
+            p90_km: known(quantile(misses_km(), 0.9)),
+            ellipse_km2: known(median(misses().flatten().map(|(ellipse, _)| ellipse.area_km2()))),
+            coverage: mean(misses().map(|miss| {
+                f64::from(
+                    miss.is_some_and(|(ellipse, arc)| ellipse.holds(arc.distance_deg * KM_PER_DEG, arc.azimuth_deg)),
+                )
+            })),
+        }
+    }
+}
+
+/// One way of locating the GT events, at their true depths.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Relocation {
+    /// `all` or `sparse`.
+    pub stations: String,
+    /// `none`, `diagonal` for surfaces whose errors are taken as independent, or `full`.
+    pub corrections: String,
+    pub score: LocationScore,
+}
+
+/// Outcomes gathered over the folds, with the true epicentres.
+#[derive(Debug, Default)]
+pub struct Relocations(BTreeMap<(&'static str, usize), Vec<(Outcome, Position)>>);
+
+const CORRECTIONS: [&str; 3] = ["none", "diagonal", "full"];
+
+impl Relocations {
+    /// Locates those events of the `held` readings that are good enough ground truth.
+    pub(super) fn add(
+        &mut self,
+        model: &Model,
+        residuals: &Residuals,
+        held: &[usize],
+        plan: &Plan,
+    ) -> Result<(), KrigingError> {
+        let sets = Self::sightings(model.times(), residuals, held, plan.gt_km, plan.sparse, plan.seed);
+        let networks =
+            [Network::uncorrected(model.times(), &residuals.stations), Network::corrected(model, &residuals.stations)];
+        for (stations, sightings) in
+            ["all", "sparse"].into_iter().zip(sets).filter(|(_, sightings)| !sightings.is_empty())
+        {
+            for (kind, (network, diagonal)) in
+                [(&networks[0], true), (&networks[1], true), (&networks[1], false)].into_iter().enumerate()
+            {
+                let outcomes = locate(network, &sightings, Options { fix_depth: true, diagonal }, |_| {})?;
+                self.0
+                    .entry((stations, kind))
+                    .or_default()
+                    .extend(outcomes.into_iter().zip(sightings.iter().map(|sighting| sighting.guess.position)));
+            }
+        }
+        Ok(())
+    }
+
+    /// The GT events among these readings, with all their stations and with sparse subsets. Each guess is the truth.
+    pub fn sightings(
+        times: &TravelTimes,
+        residuals: &Residuals,
+        readings: &[usize],
+        gt_km: f64,
+        sparse: Sparse,
+        seed: u64,
+    ) -> [Vec<Sighting<'static>>; 2] {
+        let [mut all, mut subsets] = [Vec::new(), Vec::new()];
+        let by_source = group(residuals.sources.len(), readings.iter().map(|&index| residuals.readings[index].source));
+        for (number, (source, members)) in (0..).zip(residuals.sources.iter().zip(by_source)) {
+            if source.ground_truth.basis != GtBasis::Stated || source.ground_truth.km > gt_km || members.len() < 4 {
+                continue;
+            }
+            let rays = times.from_depth(source.hypocentre.depth_km);
+            let observe = |reading: &Reading| {
+                let base_s =
+                    rays.predict(source.hypocentre.position, residuals.stations[reading.station].site).base_time_s();
+                Observation {
+                    station: reading.station,
+                    time_s: base_s + reading.residual_s,
+                    stated_sigma_s: reading.stated_sigma_s,
+                    phase_name: "",
+                }
+            };
+            let own = || members.iter().map(|&member| &residuals.readings[readings[member]]);
+            all.push(Sighting { guess: source.hypocentre, observations: own().map(observe).collect() });
+            let in_range = own()
+                .filter(|reading| (sparse.distances_deg[0]..=sparse.distances_deg[1]).contains(&reading.distance_deg));
+            let (pool, mut rng): (Vec<Observation<'_>>, _) =
+                (in_range.map(observe).collect(), seeded_rng(seed, 1 << 32 | number));
+            for _ in (0..sparse.draws).filter(|_| pool.len() >= sparse.stations) {
+                subsets.push(Sighting {
+                    guess: source.hypocentre,
+                    observations: pool.choose_multiple(&mut rng, sparse.stations).copied().collect(),
+                });
+            }
+        }
+        [all, subsets]
+    }
+
+    pub(super) fn scores(&self) -> Vec<Relocation> {
+        let score = |(&(stations, kind), outcomes): (&(&str, usize), &Vec<_>)| Relocation {
+            stations: stations.to_owned(),
+            corrections: CORRECTIONS[kind].to_owned(),
+            score: LocationScore::new(outcomes),
+        };
+        self.0.iter().map(score).collect()
+    }
+}

@@ -1,0 +1,100 @@
+//! `sssc demo`.
+
+use std::path::PathBuf;
+
+use super::{
+    build::build_into,
+    output,
+    simulate::{self, asian_stations},
+};
+use crate::{
+    assess::{
+        locate::{Network, Options, Sighting, locate},
+        simulation::{Scenario, Simulated, simulate},
+        validate::LocationScore,
+    },
+    earth::{Model1d, Phase, TravelTimes},
+    files::fixed,
+    numeric::stats::rms,
+    residuals::Listing,
+    surface::{GridRequest, Model, Query, Recipe},
+};
+
+const CALIBRATION_EVENTS: usize = 600;
+const TEST_EVENTS: usize = 200;
+const SPACING_DEG: f64 = 0.5;
+
+/// The whole job on a simulated bulletin
+///
+/// Simulates events recorded at 30 real stations in Asia, builds their surfaces, and then locates new simulated
+/// events without and with them.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  sssc demo
+  sssc demo --out try --seed 2")]
+pub struct Arguments {
+    /// Folder for the results
+    #[arg(long, value_name = "DIR", default_value = "surfaces/demo")]
+    out: PathBuf,
+    /// Another seed gives another simulated Earth
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+}
+
+pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
+    let scenario = Scenario::regional(arguments.seed, asian_stations(), times.model().moho_km);
+    let calibration = simulate(&scenario, &times, 0..CALIBRATION_EVENTS);
+    simulate::write(&scenario, &calibration, &arguments.out.join("simulated-bulletin"))?;
+    let recipe = Recipe::new(&times);
+    let residuals = Listing::new(&calibration.bulletin, &times, None, &recipe.selection).to_residuals();
+    let model = build_into(
+        &arguments.out,
+        recipe,
+        residuals,
+        GridRequest { spacing_deg: Some(SPACING_DEG), ..GridRequest::default() },
+        false,
+    )?;
+
+    let test = simulate(&scenario, &times, CALIBRATION_EVENTS..CALIBRATION_EVENTS + TEST_EVENTS);
+    simulate::write(&scenario, &test, &arguments.out.join("simulated-new-events"))?;
+    output::note(format!("Open {} in a browser, or any .tif in a GIS.", arguments.out.join("report.html").display()));
+    output::note("The new simulated events, before and after correction:");
+    print_before_and_after(&model, &test)
+}
+
+fn print_before_and_after(model: &Model, test: &Simulated) -> anyhow::Result<()> {
+    let bulletin = &test.bulletin;
+    let queries: Vec<Query> = bulletin
+        .picks
+        .iter()
+        .flat_map(|pick| {
+            pick.station.map(|station| Query { station, source: test.hypocentres[pick.event], gt_km: None })
+        })
+        .collect();
+    let errors_s = model
+        .predict(&queries)?
+        .into_iter()
+        .zip(&test.corrections_s)
+        .map(|(found, true_s)| found.correction_s - true_s);
+    let time_errors_s = [rms(test.corrections_s.iter().copied()), rms(errors_s)];
+    let sightings = Sighting::of_bulletin(bulletin, model.recipe.phase).into_iter().zip(&test.hypocentres);
+    let (sightings, truths): (Vec<_>, Vec<_>) = sightings
+        .filter(|(sighting, _)| sighting.observations.len() >= 4)
+        .map(|(sighting, truth)| (sighting, truth.position))
+        .unzip();
+    let networks = [
+        ("none", Network::uncorrected(model.times(), &bulletin.stations)),
+        ("surfaces", Network::corrected(model, &bulletin.stations)),
+    ];
+    let mut table =
+        output::table(["corrections", "time_error_s", "median_mislocation_km", "ellipse_km2", "ellipse_coverage"])?;
+    for ((name, network), time_error_s) in networks.iter().zip(time_errors_s) {
+        let outcomes = locate(network, &sightings, Options { fix_depth: true, diagonal: false }, |_| {})?;
+        let score = LocationScore::new(&outcomes.into_iter().zip(truths.iter().copied()).collect::<Vec<_>>());
+        let [median_km, ellipse_km2] =
+            [score.median_km, score.ellipse_km2].map(|value| fixed(value.unwrap_or(f64::NAN), 1));
+        table.row([(*name).to_owned(), fixed(time_error_s, 2), median_km, ellipse_km2, fixed(score.coverage, 2)])?;
+    }
+    Ok(table.finish()?)
+}
