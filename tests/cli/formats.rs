@@ -128,6 +128,7 @@ fn gzip_mail_and_web_pages_are_unwrapped() {
         format!("Content-Transfer-Encoding: quoted-printable\n\n{folded}").into_bytes(),
         format!("<html><p>Event search type: circle</p>\n<pre>{linked}</pre></html>").into_bytes(),
         bare.into_bytes(),
+        isf.replace('\n', "\n\n").into_bytes(),
         isf.replace(' ', "\u{a0}").into_bytes(),
     ] {
         scratch.write("wrapped", content).reads_clean("wrapped --stations native/stations.csv");

@@ -71,12 +71,16 @@ impl Parser {
                 }
                 self.block = Block::Origins;
             }
-            ("Magnitude", "Err") => self.block = Block::Magnitudes,
-            ("Sta", "Dist") => self.block = Block::Phases,
-            ("Year", "Volume") | ("Effects", _) | ("Net", "Chan") => self.block = Block::Other,
+            ("Magnitude", "Err") => self.enter(Block::Magnitudes),
+            ("Sta", "Dist") => self.enter(Block::Phases),
+            ("Year", "Volume") | ("Effects", _) | ("Net", "Chan") => self.enter(Block::Other),
             _ => return self.record(text, line),
         }
         Ok(false)
+    }
+
+    fn enter(&mut self, block: Block) {
+        (self.block, self.commented) = (block, None);
     }
 
     fn record(&mut self, text: &str, line: Fixed) -> Result<bool, Fault> {
@@ -91,14 +95,14 @@ impl Parser {
             if !self.event.readings.is_empty() {
                 self.close_event();
             }
-            (self.block, self.commented) = (Block::Origins, None);
+            self.enter(Block::Origins);
             if let Some(origin) = origin(line)? {
                 self.commented = Some(self.event.origins.len());
                 self.event.origins.push(origin);
             }
             Ok(true)
         } else if self.block == Block::Phases || (has_clock && self.event != Report::default()) {
-            (self.block, self.commented) = (Block::Phases, None);
+            self.enter(Block::Phases);
             let origin_time = self.event.origins.last().or(self.centroids.last()).map(|origin| origin.time);
             self.event.readings.extend(reading(line, origin_time)?);
             Ok(true)
@@ -116,7 +120,7 @@ impl Parser {
     }
 
     fn comment(&mut self, comment: &str) {
-        let Some(index) = self.commented.filter(|_| self.block == Block::Origins) else { return };
+        let Some(index) = self.commented else { return };
         let origin = &mut self.event.origins[index];
         if comment.starts_with("(#CENTROID") {
             self.centroids.push(self.event.origins.remove(index));

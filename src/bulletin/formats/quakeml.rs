@@ -31,6 +31,10 @@ pub fn read(source: Source) -> Result<Vec<Report>, ReadError> {
                     arrivals.insert(arrival.text("pickID"), arrival);
                 }
             }
+            // An origin may be a time alone, for an event that was never located.
+            if element.text("latitude/value").or(element.text("longitude/value")).is_none() {
+                continue;
+            }
             let is_hypocentre = element.text("type") != Some("centroid") && !is_rejected(element);
             let found = damage.sift(origin(element).map_err(|fault| fault.at(&path, element.line)))?;
             report

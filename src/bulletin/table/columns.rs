@@ -1,10 +1,13 @@
 //! The names and units that people give to columns.
 
+use std::{collections::HashSet, sync::LazyLock};
+
 use crate::earth::KM_PER_DEG;
 
 /// Unit words, each with the factor that turns it into the column's own unit.
 type Units = &'static [(&'static str, f64)];
 
+const LONGEST_SPELLING: usize = 24;
 const NONE: Units = &[];
 const ANGLE: Units = &[("deg", 1.0), ("dd", 1.0)];
 const LATITUDE: Units = &[("deg", 1.0), ("dd", 1.0), ("n", 1.0), ("north", 1.0), ("s", -1.0), ("south", -1.0)];
@@ -72,22 +75,22 @@ pub fn unit_factor(name: &str, unit: &str) -> Option<f64> {
 
 /// Whether a row holds nothing but the units of the columns above it.
 pub fn are_units(cells: &[String]) -> bool {
-    let words: Vec<String> = cells.iter().flat_map(|cell| Title::new(cell).0).collect();
+    let words: Vec<String> = cells.iter().flat_map(|cell| Title::new(cell).words).collect();
     let is_unit = |word: &String| known_names().any(|name| unit_factor(name, word).is_some());
     words.iter().any(is_unit) && !words.iter().any(|word| word.contains(|c: char| c.is_numeric()))
 }
 
 /// The column that best fits a canonical name. A name without synonyms matches apart from case and punctuation.
 pub fn find(header: &[Title], name: &str) -> Option<Column> {
-    let own_spelling = Title::new(name).0.concat();
     let (units, spellings) = match COLUMNS.iter().find(|(known, ..)| *known == name) {
         Some((_, units, spellings)) => (*units, *spellings),
-        None => (NONE, own_spelling.as_str()),
+        None => (NONE, ""),
     };
+    let spellings: Vec<&str> = spellings.split_whitespace().collect();
     let fit = |(index, title): (usize, &Title)| {
         let (stem, factor) = title.without_units(units);
-        let exact = (title.0.concat() == own_spelling).then_some(0);
-        let rank = exact.or_else(|| Some(1 + spellings.split(' ').position(|spelling| spelling == stem)?))?;
+        let exact = title.spells(name).then_some(0);
+        let rank = exact.or_else(|| Some(1 + spellings.iter().position(|spelling| *spelling == stem)?))?;
         Some((rank, index, factor))
     };
     let fits: Vec<_> = header.iter().enumerate().filter_map(fit).collect();
@@ -96,7 +99,10 @@ pub fn find(header: &[Title], name: &str) -> Option<Column> {
 }
 
 /// A header cell as lower-case words.
-pub struct Title(Vec<String>);
+pub struct Title {
+    words: Vec<String>,
+    joined: String,
+}
 
 impl Title {
     pub fn new(cell: &str) -> Self {
@@ -109,18 +115,32 @@ impl Title {
             spaced.extend(character.to_lowercase());
             previous = character;
         }
-        Self(spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect())
+        let words = spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+        let words: Vec<String> = words.map(str::to_owned).collect();
+        Self { joined: words.concat(), words }
     }
 
-    fn without_units(&self, units: Units) -> (String, f64) {
-        let (mut words, mut factor) = (self.0.as_slice(), 1.0);
+    /// Whether it starts as some known spelling does.
+    pub fn may_be_known(&self) -> bool {
+        static SPELLINGS: LazyLock<HashSet<&str>> =
+            LazyLock::new(|| COLUMNS.iter().flat_map(|(.., spellings)| spellings.split(' ')).collect());
+        (1..=self.joined.len().min(LONGEST_SPELLING))
+            .any(|end| self.joined.get(..end).is_some_and(|start| SPELLINGS.contains(start)))
+    }
+
+    pub fn spells(&self, name: &str) -> bool {
+        name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).eq(self.joined.chars())
+    }
+
+    fn without_units(&self, units: Units) -> (&str, f64) {
+        let (mut words, mut factor) = (self.words.as_slice(), 1.0);
         while let [stem @ .., last] = words
             && !stem.is_empty()
             && let Some((_, unit_factor)) = units.iter().find(|(unit, _)| *unit == abbreviated(last))
         {
             (words, factor) = (stem, factor * unit_factor);
         }
-        (words.concat(), factor)
+        (&self.joined[..words.iter().map(String::len).sum()], factor)
     }
 }
 

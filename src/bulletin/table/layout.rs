@@ -84,6 +84,11 @@ impl Layout {
 
 fn columns_in(header: &[String], required: &[&str]) -> HashMap<String, Column> {
     let titles: Vec<Title> = header.iter().map(|cell| Title::new(cell)).collect();
+    // Most lines tried as a header are rows of data, and this is the cheap way to find out.
+    let is_named = |title: &Title| title.may_be_known() || required.iter().any(|name| title.spells(name));
+    if !titles.iter().any(is_named) {
+        return HashMap::new();
+    }
     let names = required.iter().copied().chain(columns::known_names().map(|name| name as &str));
     names.filter_map(|name| Some((name.to_owned(), columns::find(&titles, name)?))).collect()
 }
