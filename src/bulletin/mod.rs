@@ -25,7 +25,7 @@ mod write;
 pub use dates::DateOrder;
 pub use error::ReadError;
 pub use load::{Loaded, ReadOptions, load};
-pub use log::{Log, counted};
+pub use log::{Log, counted, listed};
 pub use merge::Tolerance;
 pub use table::{Row, Table};
 pub use text::{open_text, read_text};

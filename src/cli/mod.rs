@@ -2,9 +2,11 @@
 
 mod background;
 mod build;
+mod completions;
 mod config;
 mod convert;
 mod demo;
+mod export;
 mod input;
 mod kriging;
 mod locate;
@@ -63,6 +65,7 @@ enum Command {
     Fit(build::FitArguments),
     Grid(build::GridCommand),
     Predict(predict::Arguments),
+    Export(export::Arguments),
     Residuals(residuals::Arguments),
     Validate(validate::Arguments),
     Locate(locate::Arguments),
@@ -71,6 +74,8 @@ enum Command {
     Simulate(simulate::Arguments),
     Convert(convert::Arguments),
     Traveltime(traveltime::Arguments),
+    Completions(completions::CompletionsArguments),
+    Man(completions::ManArguments),
 }
 
 /// A wrong call that only shows once the arguments are taken together. It exits with 2, as clap's own do.
@@ -103,6 +108,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
         Command::Fit(arguments) => build::fit(arguments),
         Command::Grid(arguments) => build::grid(arguments),
         Command::Predict(arguments) => predict::run(arguments),
+        Command::Export(arguments) => export::run(arguments),
         Command::Residuals(arguments) => residuals::run(arguments),
         Command::Validate(arguments) => validate::run(arguments),
         Command::Locate(arguments) => locate::run(arguments),
@@ -111,5 +117,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
         Command::Simulate(arguments) => simulate::run(arguments),
         Command::Convert(arguments) => convert::run(arguments),
         Command::Traveltime(arguments) => traveltime::run(arguments),
+        Command::Completions(arguments) => completions::completions(arguments, Arguments::command()),
+        Command::Man(arguments) => completions::man(arguments, Arguments::command()),
     })
 }

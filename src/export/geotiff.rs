@@ -13,7 +13,7 @@ use gdal::{
 use crate::{earth::Grid, numeric::stats};
 
 /// EPSG:4326 in full, which spares a search of PROJ's database.
-const WGS84: &str = r#"GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563,AUTHORITY["EPSG","7030"]],AUTHORITY["EPSG","6326"]],PRIMEM["Greenwich",0,AUTHORITY["EPSG","8901"]],UNIT["degree",0.0174532925199433,AUTHORITY["EPSG","9122"]],AXIS["Latitude",NORTH],AXIS["Longitude",EAST],AUTHORITY["EPSG","4326"]]"#;
+pub(super) const WGS84: &str = r#"GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563,AUTHORITY["EPSG","7030"]],AUTHORITY["EPSG","6326"]],PRIMEM["Greenwich",0,AUTHORITY["EPSG","8901"]],UNIT["degree",0.0174532925199433,AUTHORITY["EPSG","9122"]],AXIS["Latitude",NORTH],AXIS["Longitude",EAST],AUTHORITY["EPSG","4326"]]"#;
 
 /// What a raster's values are.
 #[derive(Debug, Clone, Default)]
@@ -23,29 +23,63 @@ pub struct RasterInfo {
     pub metadata: Vec<(&'static str, String)>,
 }
 
-/// The file's bytes: float32, EPSG:4326, north up, with pixel centres on the grid's nodes. NaN marks no data.
-pub fn geotiff(grid: &Grid, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
-    cloud_optimised(&in_memory(grid, values, info)?)
+/// Where a north-up raster of square pixels lies.
+#[derive(Debug, Clone)]
+pub struct Frame {
+    pub columns: usize,
+    pub rows: usize,
+    /// The centre of the top left pixel, in the coordinate system's units.
+    pub first_x: f64,
+    pub first_y: f64,
+    pub step: f64,
+    pub wkt: String,
 }
 
-pub(super) fn in_memory(grid: &Grid, values: &[f32], info: &RasterInfo) -> Result<Dataset, GdalError> {
-    let mut dataset =
-        DriverManager::get_driver_by_name("MEM")?.create_with_band_type::<f32, _>("", grid.columns, grid.rows, 1)?;
-    let step = grid.spacing_deg;
-    dataset.set_geo_transform(&[
-        grid.region.west - step / 2.0,
-        step,
-        0.0,
-        grid.region.north + step / 2.0,
-        0.0,
-        -step,
-    ])?;
-    dataset.set_spatial_ref(&SpatialRef::from_wkt(WGS84)?)?;
+impl Frame {
+    /// EPSG:4326, with pixel centres on the grid's nodes.
+    pub fn of(grid: &Grid) -> Self {
+        let Grid { region, spacing_deg: step, columns, rows } = *grid;
+        Self { columns, rows, first_x: region.west, first_y: region.north, step, wkt: WGS84.to_owned() }
+    }
+
+    pub fn geo_transform(&self) -> [f64; 6] {
+        [self.first_x - self.step / 2.0, self.step, 0.0, self.first_y + self.step / 2.0, 0.0, -self.step]
+    }
+
+    /// A dataset in memory with a float32 band for each list of values.
+    pub fn dataset(&self, bands: &[&[f32]]) -> Result<Dataset, GdalError> {
+        let size = (self.columns, self.rows);
+        let mut dataset = DriverManager::get_driver_by_name("MEM")?.create_with_band_type::<f32, _>(
+            "",
+            size.0,
+            size.1,
+            bands.len(),
+        )?;
+        dataset.set_geo_transform(&self.geo_transform())?;
+        dataset.set_spatial_ref(&SpatialRef::from_wkt(&self.wkt)?)?;
+        for (number, values) in (1..).zip(bands) {
+            dataset.rasterband(number)?.write((0, 0), size, &mut Buffer::new(size, values.to_vec()))?;
+        }
+        Ok(dataset)
+    }
+}
+
+/// The file's bytes: float32, EPSG:4326, north up, with pixel centres on the grid's nodes. NaN marks no data.
+pub fn geotiff(grid: &Grid, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
+    framed_geotiff(&Frame::of(grid), values, info)
+}
+
+/// [`geotiff`] in any coordinate system.
+pub fn framed_geotiff(frame: &Frame, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
+    cloud_optimised(&described(frame, values, info)?)
+}
+
+fn described(frame: &Frame, values: &[f32], info: &RasterInfo) -> Result<Dataset, GdalError> {
+    let mut dataset = frame.dataset(&[values])?;
     for (key, value) in info.metadata.iter().chain([&("UNITS", info.unit.to_owned())]) {
         dataset.set_metadata_item(key, &value.replace(char::is_control, " "), "")?;
     }
     let mut band = dataset.rasterband(1)?;
-    band.write((0, 0), (grid.columns, grid.rows), &mut Buffer::new((grid.columns, grid.rows), values.to_vec()))?;
     band.set_description(&info.description.replace(char::is_control, " "))?;
     band.set_metadata_item("units", info.unit, "")?;
     if values.iter().any(|value| value.is_nan()) {
@@ -66,10 +100,16 @@ pub(super) fn in_memory(grid: &Grid, values: &[f32], info: &RasterInfo) -> Resul
     Ok(dataset)
 }
 
-/// Made in memory, so that a full disk is met by our own whole-file write and not halfway through GDAL's.
-pub(super) fn cloud_optimised(dataset: &Dataset) -> Result<Vec<u8>, GdalError> {
+/// A new name in GDAL's memory file system.
+///
+/// Files are made there so that a full disk is met by our own whole-file write and not halfway through GDAL's.
+pub(super) fn memory_path(extension: &str) -> String {
     static FILES_MADE: AtomicU64 = AtomicU64::new(0);
-    let path = format!("/vsimem/sssc-{}.tif", FILES_MADE.fetch_add(1, Ordering::Relaxed));
+    format!("/vsimem/sssc-{}.{extension}", FILES_MADE.fetch_add(1, Ordering::Relaxed))
+}
+
+fn cloud_optimised(dataset: &Dataset) -> Result<Vec<u8>, GdalError> {
+    let path = memory_path("tif");
     let options = RasterCreationOptions::from_iter([
         "COMPRESS=DEFLATE",
         "LEVEL=4",

@@ -1,16 +1,26 @@
 //! What leaves the program: the output folder, its rasters and report, and files for locators.
 
+mod accuracy;
+mod delivery;
 mod folder;
 mod geotiff;
+mod gis;
 mod gridding;
+mod locators;
 mod manifest;
 mod network_files;
 mod station_files;
 mod validation_file;
 
+use accuracy::Accuracy;
+pub use delivery::{Delivered, Delivery, FormatError};
 pub use folder::{Access, Folder};
 pub use geotiff::{RasterInfo, geotiff};
+pub use gis::{export_geotiff, export_netcdf};
 pub use gridding::{GridJob, Run, Shard};
+pub use locators::{
+    DepthAxis, Labels, LiblocTerms, export_libcorr3d, export_libloc, export_nonlinloc, export_seiscomp,
+};
 pub use manifest::{fit_summary, stored_request};
 pub use station_files::surface_files;
 pub use validation_file::{save_validation, stored_validation};
@@ -27,6 +37,8 @@ pub enum ExportError {
     File(#[from] FileError),
     #[error(transparent)]
     Kriging(#[from] KrigingError),
+    #[error(transparent)]
+    Format(#[from] FormatError),
     #[error("GDAL failed: {0}")]
     Gdal(#[from] gdal::errors::GdalError),
     #[error("{} is not an sssc manifest of a version that this sssc reads, and will not be overwritten; choose another folder", .0.display())]

@@ -16,9 +16,9 @@ pub struct Gridded {
 }
 
 pub(super) fn network_files(
-    _model: &Model,
-    _plan: &GridPlan,
-    _stations: &[Gridded],
+    model: &Model,
+    plan: &GridPlan,
+    stations: &[Gridded],
 ) -> Result<Vec<NamedFile>, ExportError> {
-    Ok(Vec::new())
+    super::gis::network_files(model, plan, stations)
 }

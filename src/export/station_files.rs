@@ -1,41 +1,58 @@
 //! The files in one station's folder.
 
-use super::{ExportError, NamedFile, RasterInfo, SIGN_CONVENTION, geotiff};
+use super::{
+    ExportError, NamedFile, RasterInfo, SIGN_CONVENTION,
+    geotiff::{Frame, framed_geotiff},
+    gis::{Quantity, ValueRange},
+};
 use crate::{
     files::{TableWriter, fixed},
-    surface::{GridPlan, Level, Model, Surface},
+    surface::{GridPlan, Level, Model, Rasters, Surface},
 };
 
-/// The rasters of every level, and the variogram.
+/// The rasters of every level with their styles, and the variogram.
 pub fn surface_files(
     model: &Model,
     surface: &Surface<'_>,
     name: &str,
     plan: &GridPlan,
 ) -> Result<Vec<NamedFile>, ExportError> {
-    let mut files = Vec::new();
+    let (frame, mut files) = (Frame::of(&plan.grid), Vec::new());
     for level in &plan.levels {
         let rasters = surface.rasters(&plan.grid, level.depth_km)?;
-        let metadata = metadata(model, surface, name, level);
-        let file = |kind: &str, values: &[f32], unit: &'static str| {
-            let info = RasterInfo {
-                description: format!("{name} {} {kind}", model.recipe.phase),
-                unit,
-                metadata: metadata.clone(),
-            };
-            geotiff(&plan.grid, values, &info).map(|bytes| (format!("{}.{kind}.tif", level.prefix), bytes))
-        };
-        let (correction, variance) = rayon::join(
-            || file("correction", &rasters.correction_s, "s"),
-            || file("variance", &rasters.variance_s2, "s^2"),
-        );
-        files.extend([correction?, variance?]);
+        files.extend(raster_files(model, surface, name, level, &frame, &rasters)?);
     }
     files.push((
         format!("{}.variogram.csv", model.recipe.phase),
         variogram_table(surface).expect("writing to memory cannot fail"),
     ));
     Ok(files)
+}
+
+/// One level's two GeoTIFFs, each with the style that QGIS finds by its name.
+pub(super) fn raster_files(
+    model: &Model,
+    surface: &Surface<'_>,
+    name: &str,
+    level: &Level,
+    frame: &Frame,
+    rasters: &Rasters,
+) -> Result<Vec<NamedFile>, ExportError> {
+    let metadata = metadata(model, surface, name, level);
+    let files = |quantity: Quantity, values: &[f32]| {
+        let info = RasterInfo {
+            description: format!("{name} {} {}", model.recipe.phase, quantity.name()),
+            unit: quantity.unit(),
+            metadata: metadata.clone(),
+        };
+        let raster = (quantity.file_name(level, "tif"), framed_geotiff(frame, values, &info)?);
+        Ok::<_, ExportError>([raster, quantity.style_file(level, ValueRange::of(values))])
+    };
+    let (correction, variance) = rayon::join(
+        || files(Quantity::Correction, &rasters.correction_s),
+        || files(Quantity::Variance, &rasters.variance_s2),
+    );
+    Ok([correction?, variance?].into_iter().flatten().collect())
 }
 
 fn metadata(model: &Model, surface: &Surface<'_>, name: &str, level: &Level) -> Vec<(&'static str, String)> {

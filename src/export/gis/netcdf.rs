@@ -1,0 +1,51 @@
+//! CF netCDF grids, through GDAL.
+
+use std::{env, fs};
+
+use gdal::{DriverManager, Metadata, raster::RasterCreationOptions};
+
+use crate::{
+    bulletin::Station,
+    export::{ExportError, SIGN_CONVENTION, geotiff::Frame},
+    files::FileError,
+    surface::{Model, Rasters},
+};
+
+/// The file's bytes. The correction comes first, so it is what GMT reads when no variable is named.
+pub fn netcdf(
+    model: &Model,
+    station: &Station,
+    depth_km: f64,
+    frame: &Frame,
+    rasters: &Rasters,
+) -> Result<Vec<u8>, ExportError> {
+    let recipe = &model.recipe;
+    let mut dataset = frame.dataset(&[&rasters.correction_s, &rasters.variance_s2])?;
+    let variables =
+        [("correction", "s", "travel-time correction"), ("variance", "s2", "variance of the correction's error")];
+    for (number, (name, units, long_name)) in (1..).zip(variables) {
+        let mut band = dataset.rasterband(number)?;
+        band.set_no_data_value(Some(f64::NAN))?;
+        for (key, value) in [("NETCDF_VARNAME", name), ("units", units), ("long_name", long_name)] {
+            band.set_metadata_item(key, value, "")?;
+        }
+    }
+    // GDAL stores whatever looks like a number as one, so names such as 007 stand inside sentences.
+    let attributes = [
+        ("title", format!("{} corrections to {} at station {}", recipe.phase, recipe.base_model.name, station.name)),
+        ("source", format!("{}, model {}", recipe.software, model.fingerprint)),
+        ("sign_convention", SIGN_CONVENTION.to_owned()),
+        ("station_lat", format!("{:?}", station.site.position.lat)),
+        ("station_lon", format!("{:?}", station.site.position.lon)),
+        ("source_depth_km", format!("{depth_km:?}")),
+    ];
+    for (key, value) in attributes {
+        dataset.set_metadata_item(&format!("NC_GLOBAL#{key}"), &value.replace(char::is_control, " "), "")?;
+    }
+    // The netCDF library writes only to real files.
+    let scratch = tempfile::tempdir().map_err(FileError::on("make a folder in", &env::temp_dir()))?;
+    let path = scratch.path().join("grid.nc");
+    let options = RasterCreationOptions::from_iter(["FORMAT=NC2", "WRITE_GDAL_HISTORY=NO", "WRITE_GDAL_VERSION=NO"]);
+    dataset.create_copy(&DriverManager::get_driver_by_name("netCDF")?, &path, &options)?.close()?;
+    Ok(fs::read(&path).map_err(FileError::on("read", &path))?)
+}

@@ -1,0 +1,54 @@
+//! The GIS files of a whole network, made from its stations' finished rasters.
+
+use gdal::{Dataset, DatasetOptions, Metadata, errors::GdalError};
+use rayon::prelude::*;
+
+use super::{
+    Quantity, ValueRange,
+    contours::contours,
+    geopackage::{StationContours, geopackage},
+    vrt::stack,
+};
+use crate::{
+    export::{ExportError, NamedFile, geotiff::Frame, network_files::Gridded},
+    files::FileError,
+    surface::{GridPlan, Level, Model},
+};
+
+/// A stack and its style for each level and quantity, and the GeoPackage.
+pub fn network_files(model: &Model, plan: &GridPlan, stations: &[Gridded]) -> Result<Vec<NamedFile>, ExportError> {
+    let (frame, mut files, mut all_contours) = (Frame::of(&plan.grid), Vec::new(), Vec::new());
+    for level in plan.levels.iter().filter(|_| !stations.is_empty()) {
+        let read = |done: &Gridded| {
+            let corrections_s = open(done, level, Quantity::Correction)?.rasterband(1)?.read_band_as::<f32>()?;
+            let contours = contours(&plan.grid, corrections_s.data());
+            let ranges = [ValueRange::of(corrections_s.data()), stated_range(&open(done, level, Quantity::Variance)?)?];
+            Ok((StationContours { station: done.station, depth_km: level.depth_km, contours }, ranges))
+        };
+        let (contours, ranges): (Vec<_>, Vec<_>) = stations.par_iter().map(read).collect::<Result<_, ExportError>>()?;
+        all_contours.extend(contours);
+        for (index, quantity) in [Quantity::Correction, Quantity::Variance].into_iter().enumerate() {
+            let range = ranges.iter().fold(ValueRange::EMPTY, |range, station| range.with(station[index]));
+            files.extend([stack(model, &frame, level, quantity, stations), quantity.style_file(level, range)]);
+        }
+    }
+    let package = geopackage(model, plan.grid.region, stations, &all_contours)?;
+    files.push((format!("{}.network.gpkg", model.recipe.phase), package));
+    Ok(files)
+}
+
+fn open(done: &Gridded, level: &Level, quantity: Quantity) -> Result<Dataset, ExportError> {
+    // GDAL would take the start of some relative paths for a driver's name.
+    let path = std::path::absolute(done.folder.join(quantity.file_name(level, "tif")))
+        .map_err(FileError::on("find", &done.folder))?;
+    // Naming no siblings spares a listing of the folder, and keeps out statistics that a GIS has left there.
+    let options =
+        DatasetOptions { allowed_drivers: Some(&["GTiff"]), sibling_files: Some(&[]), ..DatasetOptions::default() };
+    Ok(Dataset::open_ex(path, options)?)
+}
+
+fn stated_range(raster: &Dataset) -> Result<ValueRange, GdalError> {
+    let band = raster.rasterband(1)?;
+    let stated = |key: &str| band.metadata_item(key, "").and_then(|text| text.parse().ok()).unwrap_or(f64::NAN);
+    Ok(ValueRange { min: stated("STATISTICS_MINIMUM"), max: stated("STATISTICS_MAXIMUM") })
+}

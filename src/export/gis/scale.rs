@@ -1,0 +1,49 @@
+//! The span of a raster's values, and round numbers to mark it with.
+
+/// The least and greatest of some values. Without any, `min` is above `max`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ValueRange {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl ValueRange {
+    pub const EMPTY: Self = Self { min: f64::INFINITY, max: f64::NEG_INFINITY };
+
+    /// Passes over NaN.
+    pub fn of(values: &[f32]) -> Self {
+        values.iter().fold(Self::EMPTY, |range, &value| range.with(Self { min: value.into(), max: value.into() }))
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        Self { min: self.min.min(other.min), max: self.max.max(other.max) }
+    }
+}
+
+/// The least of `mantissas`, which end with 10, times a power of ten that is not below `value` or 0.01.
+pub fn rounded_up(value: f64, mantissas: &[f64]) -> f64 {
+    let value = value.max(0.01);
+    let decade = 10f64.powf(value.log10().floor());
+    mantissas.iter().map(|mantissa| tidy(mantissa * decade)).find(|&round| round >= value).unwrap_or(value)
+}
+
+/// Without the last digits' noise, so that three times 0.1 prints and compares as 0.3.
+pub fn tidy(value: f64) -> f64 {
+    (value * 1e9).round() / 1e9
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_round_up_to_the_next_mark() {
+        let rounded = [0.0, 0.11, 0.5, 7.0].map(|value| rounded_up(value, &[1.0, 2.0, 5.0, 10.0]));
+        assert_eq!(rounded, [0.01, 0.2, 0.5, 10.0]);
+    }
+
+    #[test]
+    fn a_range_passes_over_missing_values() {
+        assert_eq!(ValueRange::of(&[f32::NAN, 2.0, -1.0]), ValueRange { min: -1.0, max: 2.0 });
+    }
+}

@@ -1,0 +1,87 @@
+//! QGIS style files. QGIS applies one by itself when it has the raster's name and ends in `.qml`.
+
+use super::scale::{ValueRange, rounded_up, tidy};
+use crate::{export::NamedFile, surface::Level};
+
+/// Blue for early and red for late: a pair that the common kinds of colour blindness keep apart.
+const DIVERGING: [u32; 9] = [0x15457f, 0x3576b5, 0x7aabd4, 0xc3daea, 0xf6f5f2, 0xf5cfb5, 0xe29469, 0xbb522e, 0x80220f];
+/// Darker is less certain, so it reads in grey too.
+const SEQUENTIAL: [u32; 5] = [0xfbf7d4, 0xb3d9a8, 0x56a9a6, 0x33689b, 0x2a2560];
+const LIMITS: [f64; 9] = [1.0, 1.2, 1.6, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0];
+
+/// What a raster holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Quantity {
+    Correction,
+    Variance,
+}
+
+impl Quantity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Correction => "correction",
+            Self::Variance => "variance",
+        }
+    }
+
+    pub fn unit(self) -> &'static str {
+        match self {
+            Self::Correction => "s",
+            Self::Variance => "s^2",
+        }
+    }
+
+    pub fn file_name(self, level: &Level, extension: &str) -> String {
+        format!("{}.{}.{extension}", level.prefix, self.name())
+    }
+
+    /// Colours the first band, on a scale that holds all of `range`.
+    pub fn style_file(self, level: &Level, range: ValueRange) -> NamedFile {
+        let high = rounded_up(range.max.max(-range.min), &LIMITS);
+        let (low, colours, unit) = match self {
+            Self::Correction => (-high, &DIVERGING[..], "s"),
+            Self::Variance => (0.0, &SEQUENTIAL[..], "s²"),
+        };
+        let item = |(index, colour): (usize, &u32)| {
+            let value = tidy(low + (high - low) * index as f64 / (colours.len() - 1) as f64);
+            format!(
+                "          <item value=\"{value}\" color=\"#{colour:06x}\" alpha=\"255\" label=\"{value} {unit}\"/>\n"
+            )
+        };
+        let items: String = colours.iter().enumerate().map(item).collect();
+        let style = format!(
+            r#"<?xml version="1.0" encoding="UTF-8"?>
+<qgis version="3.22.0" styleCategories="Symbology">
+  <pipe>
+    <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1" classificationMin="{low}" classificationMax="{high}">
+      <rastershader>
+        <colorrampshader colorRampType="INTERPOLATED" classificationMode="2" clip="0" minimumValue="{low}" maximumValue="{high}">
+{items}          <rampLegendSettings useContinuousLegend="1" orientation="2" direction="0" suffix=" {unit}"/>
+        </colorrampshader>
+      </rastershader>
+    </rasterrenderer>
+  </pipe>
+</qgis>
+"#
+        );
+        (self.file_name(level, "qml"), style.into_bytes())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn darkens<'a>(colours: impl Iterator<Item = &'a u32>) -> bool {
+        let luma = |colour: &u32| {
+            let [_, red, green, blue] = colour.to_be_bytes().map(f64::from);
+            0.2126 * red + 0.7152 * green + 0.0722 * blue
+        };
+        colours.map(luma).is_sorted_by(|lighter, darker| lighter - darker > 20.0)
+    }
+
+    #[test]
+    fn size_can_be_read_from_lightness_alone() {
+        assert!(darkens(SEQUENTIAL.iter()) && darkens(DIVERGING[4..].iter()) && darkens(DIVERGING[..5].iter().rev()));
+    }
+}

@@ -1,0 +1,65 @@
+//! The names by which a locator knows the base model and the phase.
+
+use crate::{export::FormatError, surface::Model};
+
+/// libloc's limits, which are the tightest.
+const MAX_NAME_CHARS: usize = 15;
+const MAX_PHASE_CHARS: usize = 8;
+
+/// Names that are safe in a path and in a line of fields.
+#[derive(Debug, Clone)]
+pub struct Labels {
+    pub(super) model: String,
+    pub(super) phases: Vec<String>,
+}
+
+impl Labels {
+    /// By default P serves P and Pn. Pg is left out, since past the crossover it is not the first arrival.
+    pub fn new(model: &Model, model_name: Option<&str>, phase_names: &[String]) -> Result<Self, FormatError> {
+        let base = model.recipe.base_model.name.chars().take(MAX_NAME_CHARS);
+        let cleaned: String = base.map(|c| if is_plain(c) { c } else { '_' }).collect();
+        let defaults = [model.recipe.phase.to_string(), format!("{}n", model.recipe.phase)];
+        let mut phases = Vec::new();
+        for name in if phase_names.is_empty() { &defaults } else { phase_names } {
+            if !phases.contains(name) {
+                phases.push(checked("the phase name", name, MAX_PHASE_CHARS)?);
+            }
+        }
+        Ok(Self { model: checked_name("the model name", model_name.unwrap_or(&cleaned))?, phases })
+    }
+}
+
+pub fn checked_name(what: &'static str, name: &str) -> Result<String, FormatError> {
+    checked(what, name, MAX_NAME_CHARS)
+}
+
+fn checked(what: &'static str, name: &str, max_chars: usize) -> Result<String, FormatError> {
+    if is_word(name, max_chars) {
+        Ok(name.to_owned())
+    } else {
+        Err(FormatError::Name { what, name: name.to_owned(), max_chars })
+    }
+}
+
+/// A lone dash is how these formats write "none".
+pub fn is_word(text: &str, max_chars: usize) -> bool {
+    (1..=max_chars).contains(&text.len()) && text.chars().all(is_plain) && text != "-"
+}
+
+fn is_plain(c: char) -> bool {
+    c.is_ascii_alphanumeric() || "-_".contains(c)
+}
+
+/// One line of ASCII on where a file comes from.
+pub fn provenance(model: &Model) -> String {
+    let recipe = &model.recipe;
+    let line = format!(
+        "{}: first-arriving {}, base model {}, fit {}",
+        recipe.software, recipe.phase, recipe.base_model.name, model.fingerprint
+    );
+    ascii(&line)
+}
+
+pub fn ascii(text: &str) -> String {
+    text.replace(|c: char| !c.is_ascii() || c.is_control(), "?")
+}

@@ -1,0 +1,92 @@
+//! Station constants for SeisComP's LOCSAT, which reads no grids.
+
+use std::{collections::HashSet, fs, io};
+
+use rayon::prelude::*;
+
+use super::{
+    Labels,
+    codes::Roster,
+    labels::{is_word, provenance},
+};
+use crate::{
+    bulletin::Station,
+    earth::Hypocentre,
+    export::{Accuracy, Delivered, Delivery, ExportError, accuracy::ReadBack},
+    files::{FileError, fixed},
+    kriging::KrigingError,
+    numeric::stats::mean,
+};
+
+const MAX_CODE_CHARS: usize = 8;
+
+/// A station's constant is the mean of its surface over the events in the region that it recorded.
+///
+/// One file serves every phase, so the lines of an existing one are kept unless they are for the same station and phase.
+pub fn export_seiscomp(delivery: &Delivery<'_>, labels: &Labels) -> Result<Delivered, ExportError> {
+    let (model, region) = (delivery.model, delivery.plan.grid.region);
+    let (residuals, by_station) = (&model.residuals, model.residuals.by_station());
+    let sources = |station: usize| -> Vec<Hypocentre> {
+        let recorded = by_station[station].iter().map(|&reading| residuals.source_of(&residuals.readings[reading]));
+        recorded.map(|source| source.hypocentre).filter(|source| region.contains(source.position)).collect()
+    };
+    let has_plain_network =
+        |station: usize| residuals.stations[station].network.as_ref().is_none_or(|code| is_word(code, MAX_CODE_CHARS));
+    let (stations, warnings) = Roster::new(delivery, delivery.stations())
+        .keeping(|station| !sources(station).is_empty(), "no readings in the region to take a mean over")
+        .with_plain_codes(MAX_CODE_CHARS)
+        .keeping(has_plain_network, "the network code is not 1 to 8 letters, digits, '-' or '_'")
+        .with_one_site_each(label)
+        .settle()?;
+
+    let constant = |&station: &usize| {
+        let estimates = model.surface(station).estimates(&sources(station))?;
+        let delay_s = mean(estimates.iter().map(|estimate| estimate.correction_s));
+        let (label, count, delay) = (label(&residuals.stations[station]), estimates.len(), fixed(delay_s, 3));
+        let lines: Vec<String> =
+            labels.phases.iter().map(|phase| format!("LOCDELAY {label} {phase} {count} {delay}")).collect();
+        (delivery.on_station)(stations.len());
+        Ok((
+            lines,
+            Accuracy::of_station(std::iter::repeat(ReadBack { correction_s: delay_s, sigma_s: None }), &estimates),
+        ))
+    };
+    let (mut lines, mut accuracy) = (Vec::new(), Accuracy::default());
+    for batch in stations.chunks(2 * rayon::current_num_threads()) {
+        for (own, check) in batch.par_iter().map(constant).collect::<Result<Vec<_>, KrigingError>>()? {
+            lines.extend(own);
+            accuracy.add(check);
+        }
+    }
+
+    let name = format!("{}.stacor", labels.model);
+    let path = delivery.out.join(&name);
+    let earlier = match fs::read_to_string(&path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => String::new(),
+        other => other.map_err(FileError::on("read", &path))?,
+    };
+    let mark = format!("# {} delays by ", model.recipe.phase);
+    let replaced: HashSet<Vec<&str>> = lines.iter().map(|line| subject(line)).collect();
+    let kept = earlier.lines().filter(|line| !line.starts_with(&mark) && !replaced.contains(&subject(line)));
+    let comment = format!("{mark}{}", provenance(model));
+    let all_lines = kept.chain([comment.as_str()]).chain(lines.iter().map(String::as_str));
+    delivery.write(&(name.clone(), all_lines.flat_map(|line| [line, "\n"]).collect::<String>().into_bytes()))?;
+    let layout = format!("{name}, means over the events in {region}");
+    Ok(Delivered {
+        stations: stations.len(),
+        layout,
+        reading: "a constant, at the stations' own events",
+        accuracy,
+        warnings,
+    })
+}
+
+/// LOCSAT tries `NET.STA`, and then the bare code.
+fn label(station: &Station) -> String {
+    station.network.as_ref().map_or_else(|| station.code.clone(), |network| format!("{network}.{}", station.code))
+}
+
+/// The keyword, station and phase of a line.
+fn subject(line: &str) -> Vec<&str> {
+    line.split_whitespace().take(3).collect()
+}
