@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{
     Labels,
-    codes::Roster,
+    codes::{LONG_CODE_CHARS, Roster},
     labels::{ascii, provenance},
     tessellation::Tessellation,
 };
@@ -21,8 +21,6 @@ use crate::{
     surface::Model,
 };
 
-/// The width of `sta` in the site tables that LocOO3D reads.
-const MAX_CODE_CHARS: usize = 6;
 const MAX_SITE_NAME_CHARS: usize = 50;
 const MAX_VALUES: f64 = 5e6;
 const CLASS: &str = "LibCorr3DModel";
@@ -43,7 +41,7 @@ pub fn export_libcorr3d(delivery: &Delivery<'_>, labels: &Labels) -> Result<Deli
     let (model, depths_km, stems, asked) = (delivery.model, delivery.depths_km(), delivery.stems(), delivery.grid()?);
     FormatError::check_size("nodes times depths", (asked.node_count() * depths_km.len()) as f64, MAX_VALUES)?;
     let (stations, mut warnings) =
-        Roster::new(delivery, delivery.stations()).with_plain_codes(MAX_CODE_CHARS).settle()?;
+        Roster::new(delivery, delivery.stations()).with_plain_codes(LONG_CODE_CHARS).settle()?;
     warnings.extend(borrowing(&model.residuals.stations, &stations));
     let grid = Tessellation::new(asked.region, asked.spacing_deg);
     let (in_use, grid_record) = (grid.vertices_in_use(), grid_record(model, &grid));

@@ -4,7 +4,11 @@ use std::str::FromStr;
 
 use rayon::prelude::*;
 
-use super::{Labels, codes::Roster, labels::provenance};
+use super::{
+    Labels,
+    codes::{LONG_CODE_CHARS, Roster},
+    labels::provenance,
+};
 use crate::{
     bulletin::Station,
     earth::{Grid, Hypocentre, MAX_DEPTH_KM, RayCache, SourceRays},
@@ -17,7 +21,6 @@ use crate::{
     surface::Surface,
 };
 
-const MAX_CODE_CHARS: usize = 32;
 const MAX_GRID_NODES: f64 = 100e6;
 const MAX_TOTAL_GB: f64 = 100.0;
 /// The default step is a multiple of this, which puts nodes on the crustal boundaries of ak135 and iasp91.
@@ -80,7 +83,7 @@ pub fn export_nonlinloc(
     let (model, grid) = (delivery.model, delivery.grid()?);
     let (all, axis) = (&model.residuals.stations, axis.unwrap_or_else(|| DepthAxis::covering(delivery)));
     let wanted = delivery.only.map_or_else(|| (0..all.len()).collect(), <[usize]>::to_vec);
-    let roster = Roster::new(delivery, wanted).with_plain_codes(MAX_CODE_CHARS);
+    let roster = Roster::new(delivery, wanted).with_plain_codes(LONG_CODE_CHARS);
     let (stations, mut warnings) = roster.with_one_site_each(|station| station.code.clone()).settle()?;
     if delivery.only.is_some() && stations.len() < all.len() {
         warnings.push("NonLinLoc drops the picks of every station that has no grid".to_owned());

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{
     Labels,
-    codes::Roster,
+    codes::{LONG_CODE_CHARS, Roster},
     labels::{is_word, provenance},
 };
 use crate::{
@@ -17,8 +17,6 @@ use crate::{
     kriging::KrigingError,
     numeric::stats::mean,
 };
-
-const MAX_CODE_CHARS: usize = 8;
 
 /// A station's constant is the mean of its surface over the events in the region that it recorded.
 ///
@@ -31,11 +29,11 @@ pub fn export_seiscomp(delivery: &Delivery<'_>, labels: &Labels) -> Result<Deliv
         recorded.map(|source| source.hypocentre).filter(|source| region.contains(source.position)).collect()
     };
     let has_plain_network =
-        |station: usize| residuals.stations[station].network.as_ref().is_none_or(|code| is_word(code, MAX_CODE_CHARS));
+        |station: usize| residuals.stations[station].network.as_ref().is_none_or(|code| is_word(code, LONG_CODE_CHARS));
     let (stations, warnings) = Roster::new(delivery, delivery.stations())
         .keeping(|station| !sources(station).is_empty(), "no readings in the region to take a mean over")
-        .with_plain_codes(MAX_CODE_CHARS)
-        .keeping(has_plain_network, "the network code is not 1 to 8 letters, digits, '-' or '_'")
+        .with_plain_codes(LONG_CODE_CHARS)
+        .keeping(has_plain_network, "the network code holds more than letters, digits, '-' or '_'")
         .with_one_site_each(label)
         .settle()?;
 

@@ -1,0 +1,10 @@
+//! Files for GIS programs and locators, read back by outside tools or by readers written from the formats' layouts.
+
+mod case;
+mod gis;
+mod libcorr3d;
+mod libloc;
+mod nonlinloc;
+mod outside_readers;
+mod requests;
+mod seiscomp;
