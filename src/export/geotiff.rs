@@ -46,20 +46,18 @@ impl Frame {
         [self.first_x - self.step / 2.0, self.step, 0.0, self.first_y + self.step / 2.0, 0.0, -self.step]
     }
 
-    /// A dataset in memory with a float32 band for each list of values.
-    pub fn dataset(&self, bands: &[&[f32]]) -> Result<Dataset, GdalError> {
+    /// A dataset in memory with one float32 band.
+    pub fn dataset(&self, values: &[f32]) -> Result<Dataset, GdalError> {
         let size = (self.columns, self.rows);
         let mut dataset = DriverManager::get_driver_by_name("MEM")?.create_with_band_type::<f32, _>(
             "",
             size.0,
             size.1,
-            bands.len(),
+            1,
         )?;
         dataset.set_geo_transform(&self.geo_transform())?;
         dataset.set_spatial_ref(&SpatialRef::from_wkt(&self.wkt)?)?;
-        for (number, values) in (1..).zip(bands) {
-            dataset.rasterband(number)?.write((0, 0), size, &mut Buffer::new(size, values.to_vec()))?;
-        }
+            dataset.rasterband(1)?.write((0, 0), size, &mut Buffer::new(size, values.to_vec()))?;
         Ok(dataset)
     }
 }
@@ -75,7 +73,7 @@ pub fn framed_geotiff(frame: &Frame, values: &[f32], info: &RasterInfo) -> Resul
 }
 
 fn described(frame: &Frame, values: &[f32], info: &RasterInfo) -> Result<Dataset, GdalError> {
-    let mut dataset = frame.dataset(&[values])?;
+    let mut dataset = frame.dataset(values)?;
     for (key, value) in info.metadata.iter().chain([&("UNITS", info.unit.to_owned())]) {
         dataset.set_metadata_item(key, &value.replace(char::is_control, " "), "")?;
     }

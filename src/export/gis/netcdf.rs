@@ -4,31 +4,33 @@ use std::{env, fs};
 
 use gdal::{DriverManager, Metadata, raster::RasterCreationOptions};
 
+use super::Quantity;
 use crate::{
     bulletin::Station,
     export::{ExportError, SIGN_CONVENTION, geotiff::Frame},
     files::FileError,
-    surface::{Model, Rasters},
+    surface::Model,
 };
 
-/// The file's bytes. The correction comes first, so it is what GMT reads when no variable is named.
+/// The bytes of a file with one variable, which GMT and GDAL open without being told its name.
 pub fn netcdf(
     model: &Model,
     station: &Station,
     depth_km: f64,
     frame: &Frame,
-    rasters: &Rasters,
+    quantity: Quantity,
+    values: &[f32],
 ) -> Result<Vec<u8>, ExportError> {
     let recipe = &model.recipe;
-    let mut dataset = frame.dataset(&[&rasters.correction_s, &rasters.variance_s2])?;
-    let variables =
-        [("correction", "s", "travel-time correction"), ("variance", "s2", "variance of the correction's error")];
-    for (number, (name, units, long_name)) in (1..).zip(variables) {
-        let mut band = dataset.rasterband(number)?;
-        band.set_no_data_value(Some(f64::NAN))?;
-        for (key, value) in [("NETCDF_VARNAME", name), ("units", units), ("long_name", long_name)] {
-            band.set_metadata_item(key, value, "")?;
-        }
+    let mut dataset = frame.dataset(values)?;
+    let (units, long_name) = match quantity {
+        Quantity::Correction => ("s", "travel-time correction"),
+        Quantity::Variance => ("s2", "variance of the travel-time correction's error"),
+    };
+    let mut band = dataset.rasterband(1)?;
+    band.set_no_data_value(Some(f64::NAN))?;
+    for (key, value) in [("NETCDF_VARNAME", quantity.name()), ("units", units), ("long_name", long_name)] {
+        band.set_metadata_item(key, value, "")?;
     }
     // GDAL stores whatever looks like a number as one, so names such as 007 stand inside sentences.
     let attributes = [

@@ -1,6 +1,7 @@
 //! `export` as GeoTIFF or netCDF, on the grid or in another coordinate system.
 
 use super::{
+    Quantity,
     netcdf::netcdf,
     projection::{MapPoint, Pixels, Projection},
 };
@@ -31,12 +32,15 @@ pub fn export_geotiff(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Deli
     })
 }
 
-/// A file for each station and depth.
+/// The same folders and names, ending in `.nc`.
 pub fn export_netcdf(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Delivered, ExportError> {
     let (model, stems) = (delivery.model, delivery.stems());
     export_rasters(delivery, crs.map(Projection::new).transpose()?, |station, _, level, frame, rasters| {
-        let bytes = netcdf(model, &model.residuals.stations[station], level.depth_km, frame, rasters)?;
-        Ok(vec![(format!("{}.{}.nc", stems[station], level.prefix), bytes)])
+        let file = |(quantity, values): (Quantity, &Vec<f32>)| {
+            let bytes = netcdf(model, &model.residuals.stations[station], level.depth_km, frame, quantity, values)?;
+            Ok((format!("{}/{}", stems[station], quantity.file_name(level, "nc")), bytes))
+        };
+        [(Quantity::Correction, &rasters.correction_s), (Quantity::Variance, &rasters.variance_s2)].into_iter().map(file).collect()
     })
 }
 

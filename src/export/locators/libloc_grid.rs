@@ -9,8 +9,10 @@ use crate::earth::{Grid, Position};
 
 /// libloc's line buffer holds no more, and it does not notice.
 pub const MAX_AXIS_NODES: usize = 499;
-const RIM_DEG: f64 = 1.0;
-const RIM_NODES: [usize; 2] = [3, 20];
+/// The rim starts with true values, so that the spline's ripple from the fade dies out before the region.
+const GUARD_NODES: usize = 3;
+const FADE_DEG: f64 = 1.0;
+const FADE_NODES: [usize; 2] = [3, 20];
 
 /// Even nodes in the file's order. Longitudes keep rising past 180.
 #[derive(Debug, Clone)]
@@ -23,7 +25,11 @@ pub struct Axis {
 
 impl Axis {
     fn new(first_deg: f64, step_deg: f64, nodes: usize, [before, after]: [usize; 2]) -> Self {
-        let fade = |rim: usize| (1..=rim).map(move |node| (1.0 + (PI * node as f64 / rim as f64).cos()) / 2.0);
+        let fade = |rim: usize| {
+            let guard = GUARD_NODES.min(rim / 2);
+            let share = move |node: usize| node.saturating_sub(guard) as f64 / (rim - guard) as f64;
+            (1..=rim).map(move |node| (1.0 + (PI * share(node)).cos()) / 2.0)
+        };
         let weights: Vec<f64> = fade(before).rev().chain(vec![1.0; nodes]).chain(fade(after)).collect();
         let degrees = (0..weights.len()).map(|node| first_deg + (node as f64 - before as f64) * step_deg);
         Self { degrees: degrees.map(|degrees| (degrees * 1e4).round() / 1e4).collect(), weights }
@@ -58,7 +64,7 @@ impl LiblocGrid {
     }
 
     fn with_rim(Grid { region, spacing_deg, columns, rows }: Grid) -> Self {
-        let rim = ((RIM_DEG / spacing_deg).round() as usize).clamp(RIM_NODES[0], RIM_NODES[1]);
+        let rim = GUARD_NODES + ((FADE_DEG / spacing_deg).round() as usize).clamp(FADE_NODES[0], FADE_NODES[1]);
         let up_to_pole = |room_deg: f64| rim.min((room_deg / spacing_deg + 1e-6) as usize);
         let lats =
             Axis::new(region.north, -spacing_deg, rows, [90.0 - region.north, 90.0 + region.south].map(up_to_pole));
@@ -108,15 +114,15 @@ mod tests {
 
     #[test]
     fn the_500th_node_doubles_the_spacing() {
-        assert_eq!(fitting("0/47.8/0/1", 0.1).lons.len(), 499);
-        assert_eq!(fitting("0/47.9/0/1", 0.1).spacing_deg, 0.2);
-        assert_eq!(fitting("0/1/0/47.9", 0.1).spacing_deg, 0.2);
+        assert_eq!(fitting("0/47.2/0/1", 0.1).lons.len(), 499);
+        assert_eq!(fitting("0/47.3/0/1", 0.1).spacing_deg, 0.2);
+        assert_eq!(fitting("0/1/0/47.3", 0.1).spacing_deg, 0.2);
     }
 
     #[test]
     fn the_rim_stops_at_the_pole_and_may_cross_180() {
         let grid = fitting("-180/-170/80/89", 1.0);
-        assert_eq!((ends(&grid.lats), ends(&grid.lons)), ([90.0, 77.0], [177.0, 193.0]));
+        assert_eq!((ends(&grid.lats), ends(&grid.lons)), ([90.0, 74.0], [174.0, 196.0]));
     }
 
     #[test]

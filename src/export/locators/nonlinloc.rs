@@ -18,10 +18,12 @@ use crate::{
     },
     kriging::KrigingError,
     residuals::CRUSTAL_DEPTH_KM,
-    surface::Surface,
+    surface::{Model, Probe, Surface},
 };
 
 const MAX_GRID_NODES: f64 = 100e6;
+/// Each task traces its own fan of rays, so it should have this many nodes to use it on.
+const TASK_NODES: usize = 1024;
 const MAX_TOTAL_GB: f64 = 100.0;
 /// The default step is a multiple of this, which puts nodes on the crustal boundaries of ak135 and iasp91.
 const STEP_KM: f64 = 5.0;
@@ -99,7 +101,7 @@ pub fn export_nonlinloc(
     let root = format!("{}.{}", labels.model, model.recipe.phase);
 
     let accuracy = delivery.each_station(&stations, &points, |station, surface, points| {
-        let sheets_s = rays.iter().map(|rays| times_s(surface, grid, rays)).collect::<Result<Vec<_>, _>>()?;
+        let sheets_s = rays.iter().map(|rays| times_s(model, surface, grid, rays)).collect::<Result<Vec<_>, _>>()?;
         let mut cache = RayCache::new(model.times());
         let read = points.iter().map(|point| {
             let base_s = cache.at_depth(point.depth_km).predict(point.position, surface.site).base_time_s();
@@ -128,17 +130,15 @@ pub fn export_nonlinloc(
     Ok(Delivered { stations: stations.len(), layout, reading, accuracy, warnings })
 }
 
-/// For one depth, in the grid's storage order.
-fn times_s(surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
-    let mut times_s = surface.rasters(grid, rays.depth_km)?.correction_s;
-    times_s.par_chunks_mut(grid.columns).enumerate().for_each(|(row, times_s)| {
-        for (column, time_s) in times_s.iter_mut().enumerate() {
-            let total_s = f64::from(*time_s) + rays.predict(grid.node(row, column), surface.site).base_time_s();
-            // Right under a station an early correction can exceed the time, and NonLinLoc takes a negative one for none.
-            *time_s = total_s.max(0.0) as f32;
-        }
-    });
-    Ok(times_s)
+/// For one depth, in the grid's storage order. No variance is needed, which spares most of the work.
+fn times_s(model: &Model, surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
+    let time_s = |probe: &mut Probe, node: usize| {
+        let position = grid.node(node / grid.columns, node % grid.columns);
+        let correction_s = surface.correction_s(probe, Hypocentre { position, depth_km: rays.depth_km })?;
+        // Right under a station an early correction can exceed the time, and NonLinLoc takes a negative one for none.
+        Ok((rays.predict(position, surface.site).base_time_s() + correction_s).max(0.0) as f32)
+    };
+    (0..grid.node_count()).into_par_iter().with_min_len(TASK_NODES).map_init(|| Probe::new(model), time_s).collect()
 }
 
 /// Depth varies fastest, then latitude from the south, then longitude.

@@ -115,14 +115,14 @@ fn a_replacing_build_stacks_its_own_rasters_and_keeps_names_as_text() {
 #[test]
 fn netcdf_has_cf_names_and_the_values_of_predict() {
     let case = Case::fitted(WESTS[2], "");
-    case.export("netcdf");
-    assert_eq!(case.names("out"), ["AAA.P.nc", "BBB.P.nc"]);
-    let metadata = info(&case, "NETCDF:out/AAA.P.nc:correction")["metadata"][""].clone();
+    case.export("netcdf --only AAA");
+    assert_eq!(case.names("out"), ["AAA/P.correction.nc", "AAA/P.variance.nc"]);
+    let metadata = info(&case, "out/AAA/P.correction.nc")["metadata"][""].clone();
     assert!(metadata["NC_GLOBAL#Conventions"].as_str().unwrap().starts_with("CF-1."));
     assert_eq!([&metadata["correction#units"], &metadata["lon#units"]], ["s", "degrees_east"]);
     for (place, predicted) in case.predict("AAA", &case.nodes()[2..5]) {
-        assert_close(values_at(&case, "NETCDF:out/AAA.P.nc:correction", place)[0], predicted.correction_s, 1e-4);
-        assert_close(values_at(&case, "NETCDF:out/AAA.P.nc:variance", place)[0].sqrt(), predicted.sigma_s, 1e-4);
+        assert_close(values_at(&case, "out/AAA/P.correction.nc", place)[0], predicted.correction_s, 1e-4);
+        assert_close(values_at(&case, "out/AAA/P.variance.nc", place)[0].sqrt(), predicted.sigma_s, 1e-4);
     }
 }
 
@@ -133,7 +133,7 @@ fn a_reprojected_pixel_holds_the_prediction_at_its_centre() {
         let case = Case::fitted(west, "");
         case.export(&format!("geotiff --only AAA --spacing 1 --crs {crs}"));
         case.export(&format!("netcdf --only AAA --spacing 1 --crs {crs}"));
-        for raster in ["out/AAA/P.correction.tif", "NETCDF:out/AAA.P.nc:correction"] {
+        for raster in ["out/AAA/P.correction.tif", "out/AAA/P.correction.nc"] {
             case.tool("gdal_translate", &format!("-q -of XYZ {raster} pixels.xyz"));
             let pixels = case.read("pixels.xyz");
             let known: String =

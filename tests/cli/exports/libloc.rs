@@ -88,7 +88,7 @@ fn the_rim_fades_to_zero_and_its_error_owns_up_to_that() {
     let table = &file.corrections_s;
     let sides = table.iter().flat_map(|row| [&row[0], &row[row.len() - 1]]);
     assert!(table[0].iter().chain(&table[table.len() - 1]).chain(sides).all(|&value| value == 0.0));
-    let [(_, inside), (halfway, rim)] = case.predict("AAA", &[Place::at(18.0, 109.0), Place::at(18.0, 109.5)])[..]
+    let [(_, inside), (halfway, rim)] = case.predict("AAA", &[Place::at(18.0, 109.0), Place::at(18.0, 110.25)])[..]
     else {
         panic!("two places were asked for")
     };
@@ -130,7 +130,8 @@ fn each_phase_has_a_file_and_a_specification_row_that_agree() {
 #[test]
 fn liblocs_own_bulk_and_elevation_terms_are_not_counted_twice() {
     let case = Case::fitted(WESTS[0], "");
-    assert!(stated_error_s(&case.export("libloc --bulk-correction -0.4321 --sediment-velocity 3.5")) < 0.05);
+    // The two elevation terms' difference steps by 0.135 s where Pn overtakes Pg, and no grid follows a step.
+    assert!(stated_error_s(&case.export("libloc --bulk-correction -0.4321 --sediment-velocity 3.5")) < 0.135);
     let file = Sssc::read(&case, FILE);
     assert_eq!(numbers(&file.heading[5..7].join(" ")), [-0.4321, 3.5]);
     assert!(case.read("out/P.sssc.vmsf").contains("ak135 3.50000 -0.43210 sssc\n"));

@@ -30,7 +30,7 @@ fn gmt_finds_the_values_of_predict_in_netcdf_and_geotiff() {
         case.export("netcdf");
         case.export("geotiff");
         write_places(&case, case.nodes(), Place::wrapped_lon);
-        for grid in ["out/AAA.P.nc", "out/AAA/P.correction.tif"] {
+        for grid in ["out/AAA/P.correction.nc", "out/AAA/P.correction.tif"] {
             let found = numbers(&case.tool("gmt", &format!("grdtrack places.txt -G{grid} -Z")));
             assert_all_close(found, corrections_s(&case), 1e-4);
         }

@@ -19,7 +19,7 @@ fn every_file_is_the_same_on_any_run_and_thread_count() {
     for (name, bytes) in first {
         assert!(bytes == second[&name], "{name} differs");
     }
-    assert!(!String::from_utf8_lossy(&second["netcdf/AAA.P.nc"]).contains("history"));
+    assert!(!String::from_utf8_lossy(&second["netcdf/AAA/P.correction.nc"]).contains("history"));
 }
 
 #[test]
@@ -36,7 +36,7 @@ fn a_code_that_a_format_cannot_hold_is_left_out_by_name() {
         case.export(format).says(&["left out", "'../up'", "'A B'"]);
     }
     case.export("netcdf").says(&["Wrote 5 stations"]);
-    assert_eq!(case.names("out").iter().filter(|name| name.ends_with(".nc") && !name.contains('/')).count(), 5);
+    assert_eq!(case.names("out").iter().filter(|name| name.ends_with("/P.correction.nc")).count(), 5);
     case.expect(1, "export fit --format libloc --only LONGCODE1 --out none").says(&["no station can be written"]);
     assert!(!case.path("none").exists());
 }
