@@ -114,13 +114,17 @@ pub fn grid(arguments: GridCommand) -> anyhow::Result<()> {
     let phase = Model::phase_in(root, arguments.fitted.phase)?;
     let folder = lock(root, if arguments.shard.is_some() { Access::WithShards } else { Access::Alone })?;
     let (model, request) = (arguments.fitted.open()?, request.or(stored_request(root, phase)?));
-    let deepest_km = model.recipe.selection.max_depth_km;
-    if request.depths_km.iter().any(|&depth_km| depth_km > deepest_km) {
-        output::warn(format!("the fit used no events below {deepest_km} km; give --depths to 'sssc fit' to use them"));
-    }
+    warn_of_unfitted_depths(&model, request.depths_km.iter().copied());
     let run = if arguments.shard.is_some() { Run::Shard } else { Run::Whole };
     output::note(write_rasters(&folder, &model, request, run, arguments.shard, arguments.rasters_only)?);
     Ok(())
+}
+
+pub fn warn_of_unfitted_depths(model: &Model, mut depths_km: impl Iterator<Item = f64>) {
+    let deepest_km = model.recipe.selection.max_depth_km;
+    if depths_km.any(|depth_km| depth_km > deepest_km) {
+        output::warn(format!("the fit used no events below {deepest_km} km; give --depths to 'sssc fit' to use them"));
+    }
 }
 
 /// Fits and saves the model, unless an earlier run on the same input has.

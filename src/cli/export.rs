@@ -6,6 +6,7 @@ use clap::ValueEnum;
 
 use super::{
     WrongCall,
+    build::warn_of_unfitted_depths,
     options::{Fitted, GridArguments},
     output,
 };
@@ -125,10 +126,10 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
     let request = arguments.grid.request().or(stored_request(&arguments.fitted.dir, model.recipe.phase)?);
     let plan = model.plan(&request).map_err(|fault| WrongCall(fault.to_string()))?;
     let named = model.stations_named(&request.only).map_err(|fault| WrongCall(format!("--only: {fault}")))?;
-    let deepest_km = model.recipe.selection.max_depth_km;
-    if request.depths_km.iter().any(|&depth_km| depth_km > deepest_km) {
-        output::warn(format!("the fit used no events below {deepest_km} km; give --depths to 'sssc fit' to use them"));
-    }
+    warn_of_unfitted_depths(
+        &model,
+        request.depths_km.iter().copied().chain(arguments.depth_axis.map(DepthAxis::bottom_km)),
+    );
     if arguments.crs.is_some() {
         // GDAL would print a line for each pixel that lies off the map. Real failures still come back as errors.
         gdal::config::set_error_handler(|_, _, _| {});

@@ -49,15 +49,11 @@ impl Frame {
     /// A dataset in memory with one float32 band.
     pub fn dataset(&self, values: &[f32]) -> Result<Dataset, GdalError> {
         let size = (self.columns, self.rows);
-        let mut dataset = DriverManager::get_driver_by_name("MEM")?.create_with_band_type::<f32, _>(
-            "",
-            size.0,
-            size.1,
-            1,
-        )?;
+        let mut dataset =
+            DriverManager::get_driver_by_name("MEM")?.create_with_band_type::<f32, _>("", size.0, size.1, 1)?;
         dataset.set_geo_transform(&self.geo_transform())?;
         dataset.set_spatial_ref(&SpatialRef::from_wkt(&self.wkt)?)?;
-            dataset.rasterband(1)?.write((0, 0), size, &mut Buffer::new(size, values.to_vec()))?;
+        dataset.rasterband(1)?.write((0, 0), size, &mut Buffer::new(size, values.to_vec()))?;
         Ok(dataset)
     }
 }

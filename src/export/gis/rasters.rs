@@ -40,7 +40,10 @@ pub fn export_netcdf(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Deliv
             let bytes = netcdf(model, &model.residuals.stations[station], level.depth_km, frame, quantity, values)?;
             Ok((format!("{}/{}", stems[station], quantity.file_name(level, "nc")), bytes))
         };
-        [(Quantity::Correction, &rasters.correction_s), (Quantity::Variance, &rasters.variance_s2)].into_iter().map(file).collect()
+        [(Quantity::Correction, &rasters.correction_s), (Quantity::Variance, &rasters.variance_s2)]
+            .into_iter()
+            .map(file)
+            .collect()
     })
 }
 

@@ -71,6 +71,10 @@ impl DepthAxis {
         Self { top_km: 0.0, step_km, nodes: (bottom_km / step_km).ceil() as usize + 1 }
     }
 
+    pub fn bottom_km(self) -> f64 {
+        self.depth_km((self.nodes - 1) as f64)
+    }
+
     fn depth_km(&self, place: f64) -> f64 {
         self.top_km + place * self.step_km
     }
@@ -121,7 +125,7 @@ pub fn export_nonlinloc(
         grid.region,
         grid.spacing_deg,
         axis.top_km,
-        axis.depth_km((axis.nodes - 1) as f64),
+        axis.bottom_km(),
         grid.columns,
         grid.rows,
         axis.nodes
