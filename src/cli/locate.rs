@@ -69,8 +69,11 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
     let sightings = Sighting::of_bulletin(&bulletin, times.phase());
     let used: BTreeSet<usize> =
         sightings.iter().flat_map(|sighting| &sighting.observations).map(|observation| observation.station).collect();
-    let unknown = used.iter().filter(|&&station| network.known_as(station).is_none()).count();
-    if model.is_some() && unknown > 0 {
+    let unknown = used
+        .iter()
+        .filter(|&&station| model.as_ref().is_some_and(|model| model.index_of(&bulletin.stations[station]).is_none()))
+        .count();
+    if unknown > 0 {
         output::warn(format!(
             "{unknown} of {} stations are not in the fitted model at the same place, and are treated as new sites",
             used.len()

@@ -5,6 +5,7 @@ mod build;
 mod completions;
 mod config;
 mod convert;
+mod covariance;
 mod demo;
 mod export;
 mod input;
@@ -67,6 +68,7 @@ enum Command {
     Predict(predict::Arguments),
     Export(export::Arguments),
     Residuals(residuals::Arguments),
+    Covariance(covariance::Arguments),
     Validate(validate::Arguments),
     Locate(locate::Arguments),
     Surrogate(surrogate::Arguments),
@@ -110,6 +112,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
         Command::Predict(arguments) => predict::run(arguments),
         Command::Export(arguments) => export::run(arguments),
         Command::Residuals(arguments) => residuals::run(arguments),
+        Command::Covariance(arguments) => covariance::run(arguments),
         Command::Validate(arguments) => validate::run(arguments),
         Command::Locate(arguments) => locate::run(arguments),
         Command::Surrogate(arguments) => surrogate::run(arguments),

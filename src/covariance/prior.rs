@@ -231,6 +231,11 @@ impl Prior {
         layer.checked_sub(1).map_or(0.0, |above| self.layers[above].bottom_km)
     }
 
+    /// The layer that holds a depth, or the last.
+    pub fn layer_at(&self, depth_km: f64) -> &Layer {
+        &self.layers[self.layers.partition_point(|layer| layer.bottom_km <= depth_km).min(self.layers.len() - 1)]
+    }
+
     /// `None` below the last layer.
     pub fn at(&self, position: Position, depth_km: f64) -> Option<Heterogeneity> {
         self.layers.iter().find(|layer| depth_km < layer.bottom_km).map(|layer| layer.at(position))

@@ -12,6 +12,8 @@ use super::{
 pub const MAX_DEPTH_KM: f64 = 800.0;
 /// About where the core's shadow begins. Times beyond it are those of the diffracted wave.
 pub const MAX_DISTANCE_DEG: f64 = 100.0;
+/// As far as TauP follows Pn and Sn. They come first only in the shadow of a low-velocity zone.
+const MOHO_HEAD_WAVE_DEG: f64 = 20.0;
 
 /// Rays through one model, for one phase. Cheap to clone.
 #[derive(Debug, Clone)]
@@ -141,7 +143,8 @@ pub struct SourceRays {
     spans: Vec<(Route, [Landing; 2])>,
     /// The spans that reach into each whole degree of distance.
     spans_by_degree: Vec<Vec<u32>>,
-    head_waves: Vec<(Route, Landing)>,
+    /// Each with the distance in radians to which it is followed.
+    head_waves: Vec<((Route, Landing), f64)>,
     /// Ends of branches, from which a wave creeps into a shadow.
     shadow_edges: Vec<(Route, Landing)>,
 }
@@ -207,7 +210,12 @@ impl SourceRays {
         if end.p < bottom_eta * (1.0 - 1e-9) {
             // The critical reflection feeds a head wave, which matters where no ray turns under the discontinuity.
             if shells.get(branch.deepest_shell + 1).is_some_and(|below| below.bottom_eta > below.top_eta) {
-                self.head_waves.push((along, end));
+                self.head_waves.push(((along, end), f64::INFINITY));
+            } else if (EARTH_RADIUS_KM - shells[branch.deepest_shell].bottom_radius_km - self.times.0.model.moho_km)
+                .abs()
+                < 1e-3
+            {
+                self.head_waves.push(((along, end), MOHO_HEAD_WAVE_DEG.to_radians()));
             }
         } else {
             self.shadow_edges.push((along, end));
@@ -233,7 +241,11 @@ impl SourceRays {
             let brackets = (a.leg.angle_rad - angle_rad) * (b.leg.angle_rad - angle_rad) <= 0.0;
             brackets.then(|| self.arrival(route, fan::interpolate(a, b, angle_rad)))
         });
-        rays.chain(self.head_waves.iter().filter_map(move |wave| self.extended(wave, angle_rad)))
+        rays.chain(
+            self.head_waves.iter().filter_map(move |(wave, reach_rad)| {
+                self.extended(wave, angle_rad).filter(|_| angle_rad <= *reach_rad)
+            }),
+        )
     }
 
     /// The earliest ray or head wave. In a shadow that neither reaches, the wave diffracted along its edge.

@@ -68,10 +68,19 @@ pub struct DistanceBin {
     pub model_sigma_s: f64,
 }
 
+impl DistanceBin {
+    pub fn holds(&self, distance_deg: f64) -> bool {
+        bin_of(distance_deg) == bin_of(self.distance_deg)
+    }
+}
+
+/// Bins are a degree wide at regional distances, and five beyond.
+fn bin_of(distance_deg: f64) -> usize {
+    if distance_deg < 20.0 { distance_deg as usize } else { distance_deg as usize / 5 * 5 }
+}
+
 /// Model error against distance, by the method of Reiter et al.
 pub fn model_error_by_distance(residuals: &Residuals) -> Vec<DistanceBin> {
-    let bin_of =
-        |distance_deg: f64| if distance_deg < 20.0 { distance_deg as usize } else { distance_deg as usize / 5 * 5 };
     let mut bins: BTreeMap<usize, [Vec<f64>; 3]> = BTreeMap::new();
     for members in residuals.by_station() {
         let readings: Vec<_> = members.iter().map(|&member| &residuals.readings[member]).collect();

@@ -1,5 +1,6 @@
 //! The fitted model: how it is made and stored, and the surfaces that it gives.
 
+mod error_curve;
 mod model;
 mod plan;
 mod predict;

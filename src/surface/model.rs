@@ -13,6 +13,9 @@ use crate::{
     residuals::{Reading, Residuals, Selection},
 };
 
+/// Another list's station is the model's if it has its name or code and stands within this distance.
+const SAME_SITE_KM: f64 = 2.0;
+
 /// A name that picks out no one station.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum UnknownStation {
@@ -117,6 +120,20 @@ impl Model {
     /// The surface of a site that has recorded nothing.
     pub fn surface_at(&self, site: Site) -> Surface<'_> {
         Surface::new(self, site, None)
+    }
+
+    /// Which of the model's stations one from another list is.
+    pub fn index_of(&self, station: &Station) -> Option<usize> {
+        let (listed, is_there) = (&self.residuals.stations, |own: &Station| {
+            own.site.position.distance_km(station.site.position) < SAME_SITE_KM
+        });
+        let by_name = listed.iter().position(|own| own.name == station.name && is_there(own));
+        by_name.or_else(|| listed.iter().position(|own| own.code == station.code && is_there(own)))
+    }
+
+    /// The surface of a station from another list: its own if the model knows it, else that of a new site.
+    pub fn surface_of(&self, station: &Station) -> Surface<'_> {
+        self.index_of(station).map_or_else(|| self.surface_at(station.site), |index| self.surface(index))
     }
 
     /// For each reading: its residual less the correction at its source, and less its event's fitted error.

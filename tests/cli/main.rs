@@ -2,9 +2,16 @@
 
 mod completions;
 mod convert;
+mod covariance;
 mod exports;
+mod folder;
 mod formats;
+mod joint;
+mod locate;
 mod real_bulletins;
+mod residuals;
 mod sites;
 mod spreadsheets;
+mod station_kriging;
 mod support;
+mod traveltime;

@@ -8,15 +8,29 @@ use std::{
 };
 
 /// A temporary working folder.
-pub struct Scratch(tempfile::TempDir);
+pub struct Scratch {
+    root: PathBuf,
+    _removed_on_drop: Option<tempfile::TempDir>,
+}
 
 impl Scratch {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        let folder = tempfile::tempdir().unwrap();
+        Self { root: folder.path().to_owned(), _removed_on_drop: Some(folder) }
+    }
+
+    /// For a static, which is never dropped: in cargo's own scratch folder, and emptied first.
+    pub fn lasting(name: &str) -> Self {
+        // cargo-nextest gives each test a process, and each running process a slot.
+        let slot = std::env::var("NEXTEST_TEST_GLOBAL_SLOT").unwrap_or_default();
+        let root = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}{slot}"));
+        let _ = fs::remove_dir_all(&root);
+        fs::create_dir_all(&root).unwrap();
+        Self { root, _removed_on_drop: None }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.root.join(name)
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> &Self {
@@ -32,7 +46,7 @@ impl Scratch {
     /// `sssc` with arguments split at blanks. `@reference/` and `@shared/` stand for those folders.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_sssc"));
-        command.current_dir(self.0.path()).args(arguments.split_whitespace().map(|argument| {
+        command.current_dir(&self.root).args(arguments.split_whitespace().map(|argument| {
             let in_reference = argument.strip_prefix("@reference/").map(reference);
             in_reference.or_else(|| argument.strip_prefix("@shared/").map(shared)).unwrap_or_else(|| argument.into())
         }));
@@ -52,9 +66,21 @@ impl Scratch {
         run
     }
 
+    /// The value that GDAL finds in a raster at a place.
+    pub fn raster_value(&self, name: &str, lat: f64, lon: f64) -> f64 {
+        self.tool("gdallocationinfo", &format!("-valonly -geoloc {name} {lon} {lat}")).trim().parse().unwrap()
+    }
+
+    /// Longitude, latitude and value of every pixel's centre, as GDAL has them.
+    pub fn raster_nodes(&self, name: &str) -> Vec<[f64; 3]> {
+        let node =
+            |line: &str| line.split(' ').map(|field| field.parse().unwrap()).collect::<Vec<f64>>().try_into().unwrap();
+        self.tool("gdal_translate", &format!("-q -of XYZ {name} /vsistdout/")).lines().map(node).collect()
+    }
+
     /// Runs another program, such as one of GDAL's, and gives what it printed.
     pub fn tool(&self, program: &str, arguments: &str) -> String {
-        let output = Command::new(program).current_dir(self.0.path()).args(arguments.split_whitespace()).output();
+        let output = Command::new(program).current_dir(&self.root).args(arguments.split_whitespace()).output();
         let output = output.unwrap_or_else(|error| panic!("{program}: {error}"));
         assert!(output.status.success(), "{program} {arguments}\n{}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8(output.stdout).unwrap()
@@ -122,4 +148,10 @@ pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut sorted: Vec<f64> = values.into_iter().collect();
+    sorted.sort_by(f64::total_cmp);
+    (sorted[sorted.len() / 2] + sorted[(sorted.len() - 1) / 2]) / 2.0
 }

@@ -68,6 +68,12 @@ pub struct Options {
     pub diagonal: bool,
 }
 
+impl Options {
+    fn unknowns(self) -> usize {
+        if self.fix_depth { 3 } else { 4 }
+    }
+}
+
 /// The 90 % confidence ellipse of an epicentre.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Ellipse {

@@ -14,8 +14,6 @@ use crate::{
     surface::{Model, Surface},
 };
 
-/// A bulletin's station is the model's if it has its name or code and stands within this distance.
-const SAME_SITE_KM: f64 = 2.0;
 /// Where the 1-D model's own error is tabulated.
 const TABLE_DISTANCES_DEG: [f64; 14] = [0.0, 0.3, 1.0, 2.0, 4.0, 7.0, 10.0, 15.0, 18.0, 22.0, 30.0, 50.0, 100.0, 180.0];
 
@@ -52,21 +50,9 @@ impl<'a> Network<'a> {
         }
     }
 
-    /// The model's index of one of these stations.
-    pub fn known_as(&self, station: usize) -> Option<usize> {
-        let (own, listed) = (&self.stations[station], &self.model?.residuals.stations);
-        let is_here = |other: &Station| other.site.position.distance_km(own.site.position) < SAME_SITE_KM;
-        let by_name = listed.iter().position(|other| other.name == own.name && is_here(other));
-        by_name.or_else(|| listed.iter().position(|other| other.code == own.code && is_here(other)))
-    }
-
     pub(super) fn surface(&self, station: usize) -> Option<&Surface<'a>> {
         let model = self.model?;
-        let find = || {
-            self.known_as(station)
-                .map_or_else(|| model.surface_at(self.stations[station].site), |known| model.surface(known))
-        };
-        Some(self.surfaces[station].get_or_init(find))
+        Some(self.surfaces[station].get_or_init(|| model.surface_of(&self.stations[station])))
     }
 
     /// Of the pick and the uncorrected 1-D time together.

@@ -10,10 +10,7 @@ use super::{
 use crate::{
     earth::{Hypocentre, MAX_DEPTH_KM},
     kriging::KrigingError,
-    numeric::{
-        dense::{Cholesky, dot},
-        stats::RADIUS_90,
-    },
+    numeric::dense::{Cholesky, dot},
     surface::Probe,
 };
 
@@ -26,6 +23,8 @@ const GRADIENT_STEP_KM: f64 = 2.0;
 const MAX_GRADIENT_S_KM: f64 = 0.04;
 /// A pick this many sigmas from what the others predict is an outlier.
 const OUTLIER_SIGMAS: f64 = 3.0;
+/// The stated errors count for this many picks against the event's own misfit: the K of Jordan & Sverdrup.
+const PRIOR_FREEDOM: f64 = 16.0;
 const MAX_ROUNDS: usize = 8;
 /// An ellipse longer than this is no location, and far outside the linear theory that drew it.
 const MAX_SEMI_MAJOR_KM: f64 = 1500.0;
@@ -68,7 +67,7 @@ pub(super) fn refine(
         };
         round += 1;
         if round == MAX_ROUNDS || !reweigh(trial, &factor, &linear) {
-            return Ok(location(trial, &covariance_s2, &linear));
+            return Ok(location(trial, &covariance_s2, &linear, options.unknowns()));
         }
     }
 }
@@ -196,7 +195,7 @@ fn reweigh(trial: &mut Trial<'_>, factor: &Cholesky, linear: &Linear) -> bool {
     changed
 }
 
-fn location(trial: &Trial<'_>, covariance_s2: &Mat<f64>, linear: &Linear) -> Outcome {
+fn location(trial: &Trial<'_>, covariance_s2: &Mat<f64>, linear: &Linear, unknowns: usize) -> Outcome {
     let count = trial.observations.len();
     let outliers = trial.extra_s2.iter().filter(|&&extra_s2| extra_s2 > 0.0).count();
     let misfit = dot(linear.whitened.col_as_slice(4), linear.whitened.col_as_slice(4));
@@ -206,9 +205,12 @@ fn location(trial: &Trial<'_>, covariance_s2: &Mat<f64>, linear: &Linear) -> Out
     let (north_km2, east_km2, both_km2) =
         (linear.covariance[(0, 0)], linear.covariance[(1, 1)], linear.covariance[(0, 1)]);
     let (mean_km2, spread_km2) = ((north_km2 + east_km2) / 2.0, ((north_km2 - east_km2) / 2.0).hypot(both_km2));
+    let freedom = PRIOR_FREEDOM + (count as f64 - unknowns as f64).max(0.0);
+    // The 90 % point of 2 F(2, freedom), times the errors' scale as the prior and the misfit together have it.
+    let radius = ((PRIOR_FREEDOM + misfit) * (10_f64.powf(2.0 / freedom) - 1.0)).sqrt();
     let ellipse = Ellipse {
-        semi_major_km: RADIUS_90 * (mean_km2 + spread_km2).sqrt(),
-        semi_minor_km: RADIUS_90 * (mean_km2 - spread_km2).max(0.0).sqrt(),
+        semi_major_km: radius * (mean_km2 + spread_km2).sqrt(),
+        semi_minor_km: radius * (mean_km2 - spread_km2).max(0.0).sqrt(),
         strike_deg: ((2.0 * both_km2).atan2(north_km2 - east_km2).to_degrees() / 2.0).rem_euclid(180.0),
     };
     if ellipse.semi_major_km.is_nan() || ellipse.semi_major_km > MAX_SEMI_MAJOR_KM {

@@ -131,7 +131,7 @@ pub(super) fn search<'a>(
     sighting: &Sighting<'a>,
     options: Options,
 ) -> Result<Trial<'a>, Failure> {
-    let (guess, least_picks) = (sighting.guess, if options.fix_depth { 3 } else { 4 });
+    let (guess, least_picks) = (sighting.guess, options.unknowns());
     let mut by_time = sighting.observations.clone();
     if by_time.len() < least_picks {
         return Err(Failure::TooFewPicks);

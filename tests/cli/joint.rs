@@ -1,0 +1,120 @@
+//! `--method joint`, and what rests on it, against simulated Earths.
+
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use crate::support::{Row, Scratch, assert_close, rms, rows};
+
+/// A dense network over a known field, fitted once for all the tests that only read it. S001 is left without picks.
+pub static FITTED: LazyLock<Scratch> = LazyLock::new(|| {
+    let scratch = Scratch::lasting("fitted-simulation");
+    let earth = "--station-count 40 --region 90/110/25/40 --max-distance 14";
+    scratch.run(&format!("simulate --out old --events 400 {earth}"));
+    scratch.run(&format!("simulate --out new --events 200 --skip-events 400 {earth}"));
+    let kept: Vec<String> =
+        scratch.read("old/arrivals.csv").lines().filter(|line| !line.contains("S001")).map(str::to_owned).collect();
+    scratch.write("old/arrivals.csv", kept.join("\n")).run("fit old --out out");
+    scratch
+});
+
+fn error_s(row: &Row) -> f64 {
+    row.number("correction_s") - row.number("true_correction_s")
+}
+
+fn coverage(rows: &[Row]) -> f64 {
+    rows.iter().filter(|row| error_s(row).abs() < 1.645 * row.number("sigma_s")).count() as f64 / rows.len() as f64
+}
+
+#[test]
+fn the_simulations_parameters_are_recovered() {
+    let manifest: Value = serde_json::from_str(&FITTED.read("out/manifest.json")).unwrap();
+    let fitted = &manifest["phases"]["P"]["fitted"];
+    println!("{fitted:#}");
+    // GT levels of 2, 5, 5, 10 and 20 km have an RMS sigma of 4.9 km, and 0.05 s of origin time goes with each.
+    for (value, truth, tolerance) in [
+        (&fitted["pick_sigma_s"], 0.3, 0.1),
+        (&fitted["epicentre_sigma_km"], 4.9, 0.15),
+        (&fitted["origin_time_sigma_s"], 0.245, 0.25),
+        (&fitted["local_sigma_s"], 0.3, 0.3),
+        (&fitted["layers"][2]["sigma_percent"], 2.0, 0.2),
+        (&fitted["layers"][2]["horizontal_km"], 300.0, 0.4),
+    ] {
+        assert_close(value.as_f64().unwrap() / truth, 1.0, tolerance);
+    }
+}
+
+#[test]
+fn joint_surfaces_beat_station_ones_and_have_honest_error_bars() {
+    FITTED.run("fit old --out alone --method station");
+    let [joint, alone] =
+        ["out", "alone"].map(|folder| FITTED.run(&format!("predict {folder} new/true_corrections.csv")).rows());
+    let with_data = |rows: &[Row]| rms(rows.iter().filter(|row| row.text("station") != "S001").map(error_s));
+    assert!(with_data(&joint) < 0.72 * with_data(&alone), "{} {}", with_data(&joint), with_data(&alone));
+    assert_close(coverage(&joint), 0.9, 0.05);
+}
+
+#[test]
+fn a_station_without_picks_gains_from_the_others_and_says_that_it_knows_less() {
+    let (idle, others): (Vec<Row>, Vec<Row>) = FITTED
+        .run("predict out new/true_corrections.csv")
+        .rows()
+        .into_iter()
+        .partition(|row| row.text("station") == "S001");
+    let sigma_s = |rows: &[Row]| rms(rows.iter().map(|row| row.number("sigma_s")));
+    assert!(rms(idle.iter().map(error_s)) < 0.8 * rms(idle.iter().map(|row| row.number("true_correction_s"))));
+    assert!(sigma_s(&idle) > 1.3 * sigma_s(&others) && coverage(&idle) > 0.7);
+}
+
+#[test]
+fn the_posterior_covariance_agrees_with_predict_and_is_far_below_the_priors() {
+    let posterior = FITTED.run("covariance --event 32/100/10 --surfaces out").rows();
+    FITTED.write("fitted.toml", FITTED.run("covariance --surfaces out --print-prior").stdout);
+    let prior = FITTED.run("covariance --event 32/100/10 --prior fitted.toml --stations old/stations.csv").rows();
+    FITTED.write("one.csv", format!("station,lat,lon,depth_km\n{},32,100,10\n", posterior[0].text("station")));
+    assert_close(FITTED.run("predict out one.csv").rows()[0].number("sigma_s"), posterior[0].number("sigma_s"), 1e-3);
+    let sigma_s = |rows: &[Row]| rms(rows.iter().map(|row| row.number("sigma_s")));
+    assert!(sigma_s(&posterior) < 0.3 * sigma_s(&prior));
+}
+
+#[test]
+fn the_fitted_error_curve_follows_the_empirical_one() {
+    let curve = FITTED.run("covariance --surfaces out --error-curve").rows();
+    let sampled: Vec<&Row> = curve
+        .iter()
+        .filter(|row| row.number("readings") > 400.0 && !row.text("empirical_sigma_s").is_empty())
+        .collect();
+    assert!(
+        sampled.len() > 5
+            && rms(sampled.iter().map(|row| (row.number("fitted_sigma_s") / row.number("empirical_sigma_s")).ln()))
+                < 0.4,
+        "{curve:?}"
+    );
+}
+
+#[test]
+fn s_waves_and_deep_sources_get_their_own_rasters() {
+    let scratch = Scratch::new();
+    let earth = "--station-count 12 --region 175/185/-25/-15 --max-depth 300 --phase S";
+    scratch.run(&format!("simulate --out old --events 150 {earth}"));
+    scratch.run(&format!("simulate --out new --events 50 --skip-events 150 {earth}"));
+    let run = scratch.run("build old --out out --phase S --depths 10,250 --spacing 1 --only S001");
+    assert!(!run.stderr.contains("too_deep"));
+    let found = scratch.run("predict out new/true_corrections.csv").rows();
+    assert!(rms(found.iter().map(error_s)) < 0.4 * rms(found.iter().map(|row| row.number("true_correction_s"))));
+    scratch.write("two.csv", "station,lat,lon,depth_km\nS001,-20,-178,10\nS001,-20,-178,250\n");
+    let predicted = rows(&scratch.run("predict out two.csv").stdout);
+    for (row, depth_km) in predicted.iter().zip([10, 250]) {
+        assert_close(
+            scratch.raster_value(&format!("out/S001/S.{depth_km}km.correction.tif"), -20.0, 182.0),
+            row.number("correction_s"),
+            1e-3,
+        );
+        assert_close(
+            scratch.raster_value(&format!("out/S001/S.{depth_km}km.variance.tif"), -20.0, 182.0).sqrt(),
+            row.number("sigma_s"),
+            1e-3,
+        );
+    }
+    assert!((predicted[0].number("correction_s") - predicted[1].number("correction_s")).abs() > 0.05);
+}

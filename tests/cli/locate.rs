@@ -1,0 +1,215 @@
+//! `sssc locate`, `validate`, `surrogate`, `sensitivity` and `demo`, against planted truth.
+
+use crate::{
+    joint::FITTED,
+    support::{Row, Scratch, assert_close, median, rms, rows},
+};
+
+/// The median mislocation in km, and the share of ellipses that hold the truth.
+fn judge(scratch: &Scratch, bulletin: &str, options: &str) -> [f64; 2] {
+    let truths = rows(&scratch.read(&format!("{bulletin}/truth.csv")));
+    let found = scratch.run(&format!("locate {bulletin} {options}")).rows();
+    let located: Vec<(&Row, &Row)> =
+        found.iter().zip(&truths).filter(|(found, _)| found.number("picks") >= 6.0).collect();
+    assert!(
+        located.iter().filter(|(found, _)| found.text("converged") == "true").count() as f64
+            >= 0.99 * located.len() as f64
+    );
+    let misses = located.iter().filter(|(found, _)| found.text("converged") == "true").map(|(found, truth)| {
+        let north_km = (truth.number("lat") - found.number("lat")) * 111.195;
+        let east_km = (truth.number("lon") - found.number("lon")) * 111.195 * truth.number("lat").to_radians().cos();
+        let (sin, cos) = found.number("strike_deg").to_radians().sin_cos();
+        (
+            north_km.hypot(east_km),
+            ((north_km * cos + east_km * sin) / found.number("smaj_km"))
+                .hypot((east_km * cos - north_km * sin) / found.number("smin_km"))
+                <= 1.0,
+        )
+    });
+    let (misses_km, held): (Vec<f64>, Vec<bool>) = misses.unzip();
+    [median(misses_km), held.iter().filter(|&&held| held).count() as f64 / held.len() as f64]
+}
+
+#[test]
+fn surfaces_at_least_halve_the_mislocation_and_their_ellipses_hold() {
+    for depth in ["--fix-depth", ""] {
+        let ([plain_km, _], [corrected_km, coverage]) =
+            (judge(&FITTED, "new", depth), judge(&FITTED, "new", &format!("--surfaces out {depth}")));
+        assert!(corrected_km < plain_km / 2.0, "{corrected_km} {plain_km}");
+        assert_close(coverage, 0.9, 0.06);
+    }
+}
+
+#[test]
+fn with_twenty_stations_bunched_on_one_side_the_full_covariance_beats_the_diagonal() {
+    let scratch = Scratch::new();
+    let bunch: String = (0..20)
+        .map(|index| {
+            format!("B{index},{},{},0\n", 35.0 + f64::from(index / 5) * 0.3, 108.0 + f64::from(index % 5) * 0.3)
+        })
+        .collect();
+    scratch.write(
+        "stations.csv",
+        format!("station,lat,lon,elev_m\n{bunch}N,45,99,0\nW,36,87,0\nS,25,101,0\nSW,28,91,0\nNW,43,91,0\n"),
+    );
+    let earth = "--stations stations.csv --region 92/106/29/41 --max-distance 60";
+    // So few calibration events leave most of the error to the covariance.
+    scratch.run(&format!("simulate --out old --events 15 {earth}"));
+    scratch.run(&format!("simulate --out new --events 300 --skip-events 15 {earth}"));
+    scratch.run("fit old --out out --prior old/true_prior.toml");
+    let [full, diagonal] =
+        ["", "--diagonal"].map(|option| judge(&scratch, "new", &format!("--surfaces out --fix-depth {option}")));
+    println!("full {full:?}, diagonal {diagonal:?}");
+    assert!(full[0] < diagonal[0] && (full[1] - 0.9).abs() < 0.08 && diagonal[1] < full[1] - 0.1);
+}
+
+#[test]
+fn a_guess_on_the_wrong_side_of_the_earth_is_survived_and_too_few_picks_are_a_row() {
+    let scratch = Scratch::new();
+    scratch.write("flat.toml", "horizontal_km = 300\n[[layer]]\nbottom_km = 35\nsigma_percent = 0\nvertical_km = 50\n");
+    scratch.run("simulate --out b --events 40 --station-count 25 --region 172/190/-25/-10 --max-depth 500 --prior flat.toml --max-distance 60 --pick-sigma 0.1");
+    let wrong = rows(&scratch.read("b/events.csv"))
+        .into_iter()
+        .map(|row| format!("{},{},40,10,33\n", row.text("event"), row.text("time")));
+    scratch.write(
+        "b/events.csv",
+        format!("event,time,lat,lon,depth_km\n{}lonely,2001-01-01T00:00:00,0,0,10\n", wrong.collect::<String>()),
+    );
+    let (found, truths) = (scratch.run("locate b").rows(), rows(&scratch.read("b/truth.csv")));
+    let errors = |column: &str| {
+        found
+            .iter()
+            .zip(&truths)
+            .map(|(found, truth)| {
+                ((found.number(column) - truth.number(column) + 180.0).rem_euclid(360.0) - 180.0).abs()
+            })
+            .collect::<Vec<f64>>()
+    };
+    assert!(
+        errors("lat").into_iter().chain(errors("lon")).all(|error_deg| error_deg < 0.3)
+            && median(errors("depth_km")) < 5.0
+    );
+    assert_eq!(["converged", "status", "lat"].map(|column| found[40].text(column)), ["false", "too_few_picks", ""]);
+}
+
+#[test]
+fn validation_shows_the_gain_and_checks_locations_and_borrowing() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --out b --events 150 --station-count 18 --region 95/107/28/38");
+    let table = scratch.run("validate b --folds 3 --out v --sparse-stations 6 --sparse-draws 3").rows();
+    let network: Vec<&Row> = table.iter().filter(|row| row.text("scope") == "network").collect();
+    assert_eq!((network.len(), table.len()), (3, 3 * 19));
+    for row in &network {
+        assert!(row.number("demeaned_s") < 0.9 * row.number("station_means_demeaned_s"), "{row:?}");
+        assert_close(row.number("coverage"), 0.9, 0.07);
+    }
+    // Nothing of a held-out station reaches the fit, so it has no mean.
+    assert_eq!(network[2].text("station_means_rms_s"), network[2].text("uncorrected_rms_s"));
+    let relocations = rows(&scratch.read("v/P.validation-relocation.csv"));
+    for stations in ["all", "sparse"] {
+        let median_km = |corrections: &str| {
+            relocations
+                .iter()
+                .find(|row| row.text("stations") == stations && row.text("corrections") == corrections)
+                .unwrap()
+                .number("median_km")
+        };
+        assert!(median_km("full") < 0.7 * median_km("none"));
+    }
+    let ratios = rows(&scratch.read("v/P.validation-borrowing.csv"))
+        .into_iter()
+        .map(|row| row.number("predicted_s") / row.number("observed_s"));
+    assert!((0.8..1.25).contains(&median(ratios)));
+}
+
+#[test]
+fn a_station_that_its_surface_makes_worse_is_flagged() {
+    let scratch = Scratch::new();
+    // A chequerboard, which a smooth variogram predicts with the wrong sign; and a steady delay.
+    let data = (0..100)
+        .map(|index| (f64::from(index / 10), f64::from(index % 10)))
+        .map(|(lat, lon)| format!("BAD,{lat},{lon},{}\nGOOD,{lat},{lon},2\n", 1.0 - 2.0 * ((lat + lon) % 2.0)));
+    scratch
+        .write("r.csv", format!("station,lat,lon,residual_s\n{}", data.collect::<String>()))
+        .write("s.csv", "station,lat,lon,elev_m\nBAD,5,-3,0\nGOOD,5,12,0\n");
+    let run = scratch.run(
+        "validate r.csv --stations s.csv --hold event --variogram exponential:sill=4,range=300,nugget=0.1 --no-robust",
+    );
+    let flags: Vec<String> =
+        run.says(&["made worse: BAD"]).rows()[1..].iter().map(|row| row.text("worse").to_owned()).collect();
+    assert_eq!(flags, ["true", "false"]);
+}
+
+#[test]
+fn the_foretold_borrowing_error_is_the_true_one() {
+    let idle = &rows(&FITTED.read("old/stations.csv"))[0];
+    let run = FITTED.run(&format!(
+        "surrogate out --site NEW/{}/{} --out sites --spacing 1",
+        idle.text("lat"),
+        idle.text("lon")
+    ));
+    let ranking = run.says(&["NEW", "with no correction"]).rows();
+    assert!(
+        ranking.len() == 39
+            && ranking.is_sorted_by_key(|row| row.number("error_s"))
+            && ranking[0].number("model_error_s") < ranking[0].number("error_s")
+    );
+    let truths: Vec<String> = FITTED
+        .read("new/true_corrections.csv")
+        .lines()
+        .filter(|line| line.contains("S001") || line.contains("station"))
+        .map(str::to_owned)
+        .collect();
+    let ratios = ranking.iter().step_by(5).map(|donor| {
+        let borrowed = FITTED
+            .write("borrowed.csv", truths.join("\n").replace("S001", donor.text("station")))
+            .run("predict out borrowed.csv")
+            .rows();
+        donor.number("error_s")
+            / rms(borrowed.iter().map(|row| row.number("correction_s") - row.number("true_correction_s")))
+    });
+    assert!((0.8..1.25).contains(&median(ratios)));
+    let own = FITTED.write("idle.csv", "station,lat,lon\nS001,30,100\n").run("predict out idle.csv").rows();
+    assert_close(FITTED.raster_value("sites/NEW/P.correction.tif", 30.0, 100.0), own[0].number("correction_s"), 1e-3);
+}
+
+#[test]
+fn surface_correlation_falls_with_separation_and_borrowing_is_safe_only_near_the_network() {
+    let run = FITTED.run("surrogate out");
+    let pairs = run.says(&["Correlation length", "90 % interval"]).rows();
+    assert_eq!(pairs.len(), 39 * 38 / 2);
+    let between = |km: std::ops::Range<f64>| {
+        median(
+            pairs
+                .iter()
+                .filter(|row| km.contains(&row.number("separation_km")) && !row.text("correlation").is_empty())
+                .map(|row| row.number("correlation")),
+        )
+    };
+    assert!(between(0.0..150.0) > 0.75 && between(800.0..3000.0) < 0.45);
+    FITTED.run("surrogate out --map map.tif --region 70/110/25/40 --spacing 2.5");
+    assert!(FITTED.raster_value("map.tif", 32.5, 100.0) < 0.7 && FITTED.raster_value("map.tif", 32.5, 72.5) > 0.7);
+}
+
+#[test]
+fn sensitivity_follows_from_slowness() {
+    let scratch = Scratch::new();
+    scratch.write("ring.csv", "station,lat,lon,elev_m\nN,8,0,0\nE,0,8,0\nS,-8,0,0\nW,0,-8,0\n");
+    let table = scratch.run("sensitivity --event 0/0/0 --stations ring.csv").rows();
+    // Pn leaves at one angle, so the origin time absorbs a depth error; its slowness is 13.7 s per degree.
+    assert_close(table[0].number("scatter_s"), 0.0, 0.005);
+    assert_close(table[6].number("scatter_s"), 1.37 / 2_f64.sqrt(), 0.01);
+    assert_eq!([table[0].text("paper_s"), table[6].text("paper_s")], ["0.130", "0.750"]);
+}
+
+#[test]
+fn the_demo_ends_with_its_before_and_after_table() {
+    let scratch = Scratch::new();
+    let table = scratch.run("demo").says(&["Simulated"]).rows();
+    assert!(table[1].number("median_mislocation_km") < table[0].number("median_mislocation_km") / 2.0);
+    assert!(
+        ["ULN/P.correction.tif", "report.html", "manifest.json"]
+            .iter()
+            .all(|name| scratch.path("surfaces/demo").join(name).exists())
+    );
+}
