@@ -25,11 +25,10 @@ pub fn with_fixtures() -> Scratch {
     let (scratch, root) = (Scratch::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/formats"));
     let mut paths = vec![root.clone()];
     while let Some(path) = paths.pop() {
-        match fs::read_dir(&path) {
-            Ok(entries) => paths.extend(entries.map(|entry| entry.unwrap().path())),
-            Err(_) => {
-                drop(scratch.write(path.strip_prefix(&root).unwrap().to_str().unwrap(), fs::read(&path).unwrap()))
-            }
+        if path.is_dir() {
+            paths.extend(fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path()));
+        } else {
+            scratch.write(path.strip_prefix(&root).unwrap().to_str().unwrap(), fs::read(&path).unwrap());
         }
     }
     scratch.run("convert native --out clean");
