@@ -32,7 +32,7 @@ const OPEN_EPOCH_S: f64 = 9_999_999_999.999;
 const BORROWING_KM: f64 = 10.0;
 const SURFACE_PROFILE: u8 = 4;
 const DEPTH_PROFILE: u8 = 3;
-const WGS84_AXES_KM: [f64; 2] = [6378.137, 6356.752_314_245];
+const WGS84_AXES_KM: [f64; 2] = [6_378.137, 6_356.752_314_245];
 
 /// The correction and its sigma at every vertex, for one depth. NaN means no correction.
 type Sheet = Vec<[f32; 2]>;

@@ -22,9 +22,9 @@ use crate::{
 };
 
 const MAX_GRID_NODES: f64 = 100e6;
+const MAX_TOTAL_GB: f64 = 100.0;
 /// Each task traces its own fan of rays, so it should have this many nodes to use it on.
 const TASK_NODES: usize = 1024;
-const MAX_TOTAL_GB: f64 = 100.0;
 /// The default step is a multiple of this, which puts nodes on the crustal boundaries of ak135 and iasp91.
 const STEP_KM: f64 = 5.0;
 const MAX_DEFAULT_STEPS: f64 = 40.0;
@@ -134,7 +134,7 @@ pub fn export_nonlinloc(
     Ok(Delivered { stations: stations.len(), layout, reading, accuracy, warnings })
 }
 
-/// For one depth, in the grid's storage order. No variance is needed, which spares most of the work.
+/// For one depth, in the grid's storage order.
 fn times_s(model: &Model, surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
     let time_s = |probe: &mut Probe, node: usize| {
         let position = grid.node(node / grid.columns, node % grid.columns);
