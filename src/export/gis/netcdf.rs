@@ -4,7 +4,7 @@ use std::{env, fs};
 
 use gdal::{DriverManager, Metadata, raster::RasterCreationOptions};
 
-use super::Quantity;
+use super::{Quantity, ValueRange};
 use crate::{
     bulletin::Station,
     export::{ExportError, SIGN_CONVENTION, geotiff::Frame},
@@ -29,7 +29,12 @@ pub fn netcdf(
     };
     let mut band = dataset.rasterband(1)?;
     band.set_no_data_value(Some(f64::NAN))?;
-    for (key, value) in [("NETCDF_VARNAME", quantity.name()), ("units", units), ("long_name", long_name)] {
+    // GMT scales its colours by this.
+    let ValueRange { min, max } = ValueRange::of(values);
+    let range = format!("{{{:?},{:?}}}", min as f32, max as f32);
+    for (key, value) in
+        [("NETCDF_VARNAME", quantity.name()), ("units", units), ("long_name", long_name), ("actual_range", &range)]
+    {
         band.set_metadata_item(key, value, "")?;
     }
     // GDAL stores whatever looks like a number as one, so names such as 007 stand inside sentences.

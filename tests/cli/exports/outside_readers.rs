@@ -34,6 +34,9 @@ fn gmt_finds_the_values_of_predict_in_netcdf_and_geotiff() {
             let found = numbers(&case.tool("gmt", &format!("grdtrack places.txt -G{grid} -Z")));
             assert_all_close(found, corrections_s(&case), 1e-4);
         }
+        let range =
+            |options: &str| numbers(&case.tool("gmt", &format!("grdinfo out/AAA/P.correction.nc -Cn -o4,5 {options}")));
+        assert_all_close(range(""), range("-L0"), 1e-5);
     }
 }
 
