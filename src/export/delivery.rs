@@ -35,8 +35,8 @@ pub enum FormatError {
     UnknownCrs(String),
     #[error("the region cannot be shown in '{0}'; choose a system that is meant for it")]
     RegionOutsideCrs(String),
-    #[error("a GeoTIFF cannot hold the coordinate system '{0}'")]
-    CrsNotInGeotiff(String),
+    #[error("{0} cannot hold this coordinate system; choose another --crs")]
+    CrsNotHeld(&'static str),
     #[error("{} holds rasters of 'sssc build' or a fitted model; choose another --out", .0.display())]
     IntoSurfaces(std::path::PathBuf),
 }

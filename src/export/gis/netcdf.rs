@@ -2,12 +2,12 @@
 
 use std::{env, fs};
 
-use gdal::{DriverManager, Metadata, raster::RasterCreationOptions};
+use gdal::{Dataset, DriverManager, Metadata, raster::RasterCreationOptions};
 
 use super::{Quantity, ValueRange};
 use crate::{
     bulletin::Station,
-    export::{ExportError, SIGN_CONVENTION, geotiff::Frame},
+    export::{ExportError, FormatError, SIGN_CONVENTION, geotiff::Frame},
     files::FileError,
     surface::Model,
 };
@@ -54,5 +54,9 @@ pub fn netcdf(
     let path = scratch.path().join("grid.nc");
     let options = RasterCreationOptions::from_iter(["FORMAT=NC2", "WRITE_GDAL_HISTORY=NO", "WRITE_GDAL_VERSION=NO"]);
     dataset.create_copy(&DriverManager::get_driver_by_name("netCDF")?, &path, &options)?.close()?;
+    // GDAL silently leaves out a projection that CF has no name for.
+    if Dataset::open(&path)?.spatial_ref().is_err() {
+        return Err(FormatError::CrsNotHeld("netCDF").into());
+    }
     Ok(fs::read(&path).map_err(FileError::on("read", &path))?)
 }

@@ -143,7 +143,7 @@ impl Projection {
         vsi::create_mem_file(&path, framed_geotiff(&frame, &[0.0], &RasterInfo::default())?)?;
         let is_kept = Dataset::open(&path).is_ok_and(|raster| raster.spatial_ref().is_ok());
         vsi::unlink_mem_file(&path)?;
-        if is_kept { Ok(()) } else { Err(FormatError::CrsNotInGeotiff(self.definition.clone()).into()) }
+        if is_kept { Ok(()) } else { Err(FormatError::CrsNotHeld("GeoTIFF").into()) }
     }
 }
 

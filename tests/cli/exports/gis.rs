@@ -154,3 +154,18 @@ fn a_reprojected_pixel_holds_the_prediction_at_its_centre() {
         }
     }
 }
+
+#[test]
+fn no_raster_is_written_without_its_coordinate_system() {
+    let case = Case::fitted(WESTS[0], "");
+    for (format, raster) in [("geotiff", "out/AAA/P.correction.tif"), ("netcdf", "out/AAA/P.correction.nc")] {
+        // Whether a format holds Equal Earth depends on GDAL's version.
+        let call = format!("export fit --out out --only AAA --format {format} --crs +proj=eqearth");
+        let output = case.command(&call).output().unwrap();
+        if output.status.success() {
+            assert!(case.tool("gdalsrsinfo", &format!("-o proj4 {raster}")).contains("eqearth"));
+        } else {
+            assert!(String::from_utf8_lossy(&output.stderr).contains("cannot hold") && !case.path(raster).exists());
+        }
+    }
+}
