@@ -13,6 +13,13 @@ use crate::{
     residuals::GroundTruth,
 };
 
+const ID_PREFIX: &str = "SIM";
+
+/// Whether an event's id is one that [`simulate`] gives. Ids outlast the author, which a residual table drops.
+pub fn is_simulated_id(id: &str) -> bool {
+    id.strip_prefix(ID_PREFIX).is_some_and(|number| number.len() >= 5 && number.parse::<u32>().is_ok())
+}
+
 /// Unlike any spacing that a fit uses, so that the truth is not one of the fit's own surfaces.
 const FINEST_KM: f64 = 37.0;
 const BELTS: usize = 14;
@@ -201,7 +208,7 @@ fn catalogue_entry(number: usize, truth: Hypocentre, time: Time, rng: &mut ChaCh
     let [north_km, east_km, down_km, late_km] = [(); 4].map(|()| GroundTruth::stated(gt_km).sigma_km() * normal(rng));
     let (shifted, to_5_places) = (truth.position.shifted(north_km, east_km), |value: f64| (value * 1e5).round() / 1e5);
     Event {
-        id: format!("SIM{:05}", number + 1),
+        id: format!("{ID_PREFIX}{:05}", number + 1),
         time: time.plus_seconds((late_km * ORIGIN_SIGMA_S_PER_KM * 1e3).round() / 1e3),
         hypocentre: Hypocentre {
             position: Position { lat: to_5_places(shifted.lat), lon: to_5_places(shifted.lon) },

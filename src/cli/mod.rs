@@ -16,6 +16,7 @@ mod options;
 mod output;
 mod paths;
 mod predict;
+mod report;
 mod residuals;
 mod sensitivity;
 mod simulate;
@@ -65,6 +66,7 @@ enum Command {
   sssc fit my-bulletin --out surfaces/mine --method station --select 30/180")]
     Fit(build::FitArguments),
     Grid(build::GridCommand),
+    Report(report::Arguments),
     Predict(predict::Arguments),
     Export(export::Arguments),
     Residuals(residuals::Arguments),
@@ -109,6 +111,7 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
         Command::Build(arguments) => build::build(arguments),
         Command::Fit(arguments) => build::fit(arguments),
         Command::Grid(arguments) => build::grid(arguments),
+        Command::Report(arguments) => report::run(arguments),
         Command::Predict(arguments) => predict::run(arguments),
         Command::Export(arguments) => export::run(arguments),
         Command::Residuals(arguments) => residuals::run(arguments),

@@ -8,7 +8,7 @@ use super::{
     build::lock,
     kriging::KrigingArguments,
     options::{non_negative, positive, slashed},
-    output,
+    output, report,
     residuals::{DataArguments, counts},
 };
 use crate::{
@@ -152,6 +152,11 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
             })?;
         }
         save_validation(&folder, recipe.phase, &validation)?;
+        // Opened again under the lock: the folder may have been refitted meanwhile, or be another one.
+        let held = Model::open(out, Some(recipe.phase)).ok();
+        if let Some(held) = held.filter(|held| held.fingerprint == validation.model_fingerprint) {
+            report::write(&folder, &held)?;
+        }
     }
     write_table(io::stdout().lock(), arguments.table, &validation)?;
     output::note(counts(&residuals));

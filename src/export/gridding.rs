@@ -11,6 +11,7 @@ use super::{
     folder::Shelf,
     manifest,
     network_files::{Gridded, network_files},
+    report::report_files,
     surface_files,
 };
 use crate::{
@@ -20,6 +21,8 @@ use crate::{
 
 /// The name of the network's set of files. No station's folder starts with an underscore and lacks a tilde.
 const NETWORK: &str = "_network";
+/// The report is a set of its own, because a validation renews it alone.
+const REPORT: &str = "_report";
 
 /// One of `count` even shares of the stations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -136,13 +139,12 @@ impl<'a> GridJob<'a> {
         if stations.iter().any(|station| gridded.binary_search_by_key(station, |done| done.station).is_err()) {
             return Ok(None);
         }
-        let network_job = format!(
-            "{} {}",
-            self.name,
-            sha256(format!("{:?}", gridded.iter().map(|done| done.station).collect::<Vec<_>>()).as_bytes())
-        );
+        let network_job = self.network_job(&gridded);
         if with_network_files && !self.shelf.is_done(NETWORK, &network_job) {
             self.bench.put(NETWORK, &network_job, &network_files(self.model, self.plan, &gridded)?)?;
+        }
+        if with_network_files && !self.shelf.is_done(REPORT, &network_job) {
+            self.put_report(&self.bench, &gridded)?;
         }
         let is_current = |job: &str| job == self.name || job == network_job;
         if self.bench.root != self.shelf.root {
@@ -159,8 +161,24 @@ impl<'a> GridJob<'a> {
         manifest::write(&self.shelf.root, self.model, self.request, self.plan, &gridded)?;
         Ok(Some(Finished {
             stations: gridded.len(),
-            outdated_removed: outdated.iter().filter(|set| *set != NETWORK).count(),
+            outdated_removed: outdated.iter().filter(|set| ![NETWORK, REPORT].contains(&set.as_str())).count(),
         }))
+    }
+
+    /// Writes the report from whatever rasters are finished.
+    pub fn rewrite_report(&self) -> Result<(), ExportError> {
+        self.put_report(&self.shelf, &self.gridded())
+    }
+
+    fn put_report(&self, shelf: &Shelf, gridded: &[Gridded]) -> Result<(), ExportError> {
+        let files = report_files(&self.shelf.root, self.model, self.plan, gridded)?;
+        Ok(shelf.put(REPORT, &self.network_job(gridded), &files)?)
+    }
+
+    /// The network's files depend on which stations have rasters.
+    fn network_job(&self, gridded: &[Gridded]) -> String {
+        let stations: Vec<usize> = gridded.iter().map(|done| done.station).collect();
+        format!("{} {}", self.name, sha256(format!("{stations:?}").as_bytes()))
     }
 
     fn move_into_place(&self, is_current: impl Fn(&str) -> bool) -> Result<(), FileError> {

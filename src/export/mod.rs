@@ -9,6 +9,7 @@ mod gridding;
 mod locators;
 mod manifest;
 mod network_files;
+mod report;
 mod station_files;
 mod validation_file;
 
@@ -22,6 +23,7 @@ pub use locators::{
     DepthAxis, Labels, LiblocTerms, export_libcorr3d, export_libloc, export_nonlinloc, export_seiscomp,
 };
 pub use manifest::{fit_summary, stored_request};
+pub use report::report_names;
 pub use station_files::surface_files;
 pub use validation_file::{save_validation, stored_validation};
 

@@ -9,6 +9,8 @@ mod formats;
 mod joint;
 mod locate;
 mod real_bulletins;
+mod report;
+mod report_browser;
 mod residuals;
 mod sites;
 mod spreadsheets;

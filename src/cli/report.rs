@@ -1,0 +1,38 @@
+//! `sssc report`.
+
+use super::{build::lock, options::Fitted, output};
+use crate::{
+    export::{Access, Folder, GridJob, Run, report_names, stored_request},
+    surface::Model,
+};
+
+/// Write a folder's report: one HTML file that works offline
+///
+/// 'sssc build', 'sssc grid' and 'sssc validate' write it too. Its maps come from the folder's rasters; after a bare
+/// 'sssc fit', coarse ones are computed.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  sssc report surfaces/mine
+  sssc report surfaces/mine --phase S")]
+pub struct Arguments {
+    #[command(flatten)]
+    fitted: Fitted,
+}
+
+pub fn run(Arguments { fitted }: Arguments) -> anyhow::Result<()> {
+    // Locking would make the folder, so a wrong name is caught first.
+    Model::phase_in(&fitted.dir, fitted.phase)?;
+    let folder = lock(&fitted.dir, Access::Alone)?;
+    write(&folder, &fitted.open()?)
+}
+
+/// `model` is the folder's own.
+pub fn write(folder: &Folder, model: &Model) -> anyhow::Result<()> {
+    let (root, phase) = (folder.root(), model.recipe.phase);
+    let request = stored_request(root, phase)?;
+    GridJob::new(folder, model, &request, &model.plan(&request)?, Run::Whole).rewrite_report()?;
+    for name in report_names(root, phase) {
+        output::note(format!("Wrote {}", root.join(name).display()));
+    }
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! What both the network's and the stations' parts of the report are drawn from.
+
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::packing::{sample, thousandths};
+use crate::{
+    assess::validate::{Hold, Scores, Validation},
+    export::stored_validation,
+    surface::Model,
+};
+
+/// The robust fit gave an outlier less than this weight.
+const OUTLIER_WEIGHT: f32 = 0.5;
+
+pub struct Evidence<'a> {
+    pub model: &'a Model,
+    pub validation: Option<Validation>,
+    /// On held-out events: a validation's where there is one, and otherwise the fit's own.
+    pub scores: Scores,
+    /// Of that validation.
+    pub folds: Option<usize>,
+    /// Indices of readings, for each station.
+    pub by_station: Vec<Vec<usize>>,
+    /// Every reading has a correction that was made without its event.
+    pub after_is_held_out: bool,
+}
+
+/// Readings to plot, a column for each quantity.
+#[derive(Serialize)]
+pub struct Points {
+    lat: Vec<f64>,
+    lon: Vec<f64>,
+    depth_km: Vec<f64>,
+    distance_deg: Vec<f64>,
+    before_s: Vec<f64>,
+    after_s: Vec<f64>,
+}
+
+impl<'a> Evidence<'a> {
+    pub fn new(root: &Path, model: &'a Model) -> Self {
+        let validation = stored_validation(root, model);
+        let of_events = validation.iter().flat_map(|found| &found.predictions).find(|(hold, ..)| *hold == Hold::Event);
+        Self {
+            model,
+            scores: of_events.map_or_else(|| Scores::of_fit(model), |(.., scores)| scores.clone()),
+            folds: of_events.map(|&(_, folds, _)| folds),
+            validation,
+            by_station: model.residuals.by_station(),
+            after_is_held_out: model.fit.readings.iter().all(|fit| fit.held_out_s.is_some()),
+        }
+    }
+
+    pub fn is_outlier(&self, reading: usize) -> bool {
+        self.model.fit.readings[reading].weight < OUTLIER_WEIGHT
+    }
+
+    /// The residual less the correction. The event's error stays in, as it would for a new event.
+    fn after_s(&self, reading: usize) -> f64 {
+        let fit = &self.model.fit.readings[reading];
+        let kriged_s = fit.held_out_s.filter(|_| self.after_is_held_out).unwrap_or(fit.path_s + fit.local_s);
+        self.model.residuals.readings[reading].unexplained_s() - f64::from(kriged_s)
+    }
+
+    /// At most `most` of these readings.
+    pub fn points(&self, readings: &[usize], most: usize) -> Points {
+        let residuals = &self.model.residuals;
+        let column =
+            |value: &dyn Fn(usize) -> f64| sample(readings, most).map(|&index| thousandths(value(index))).collect();
+        let source = |index: usize| residuals.source_of(&residuals.readings[index]).hypocentre;
+        Points {
+            lat: column(&|index| source(index).position.lat),
+            lon: column(&|index| source(index).position.lon),
+            depth_km: column(&|index| source(index).depth_km.round()),
+            distance_deg: column(&|index| residuals.readings[index].distance_deg),
+            before_s: column(&|index| residuals.readings[index].residual_s),
+            after_s: column(&|index| self.after_s(index)),
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Stations' surfaces, at a size that the page can hold.
+
+use std::path::Path;
+
+use gdal::{Dataset, DatasetOptions, errors::GdalError};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::{
+    earth::{Grid, Hypocentre, Position},
+    export::{ExportError, network_files::Gridded},
+    surface::{GridPlan, Level, Model},
+};
+
+/// All maps together have about this many nodes, and one has between the next two.
+const PAGE_NODES: usize = 2_500_000;
+const MAP_NODES: [usize; 2] = [400, 30_000];
+/// A map that has to be computed for the report has at most this many.
+const COMPUTED_NODES: usize = 3000;
+/// A map's range of values is kept in this many steps, which is finer than the eye tells colours apart.
+const STEPS: f64 = 250.0;
+
+/// Where a station's maps come from.
+#[derive(Clone, Copy)]
+enum Origin<'a> {
+    Rasters(&'a Path),
+    Model,
+}
+
+/// Which stations have maps, and on what nodes: `columns` by `rows` of them, spanning the rasters' region.
+pub struct Maps<'a> {
+    model: &'a Model,
+    plan: &'a GridPlan,
+    origins: Vec<Option<Origin<'a>>>,
+    columns: usize,
+    rows: usize,
+}
+
+/// One station at one source depth.
+#[derive(Serialize)]
+pub struct MapPair {
+    correction_s: Stepped,
+    sigma_s: Stepped,
+}
+
+/// Values as whole steps above the lowest, each given as the change from the one before, since those compress well.
+#[derive(Serialize)]
+struct Stepped {
+    lowest: f32,
+    step: f32,
+    changes: Vec<i16>,
+}
+
+impl<'a> Maps<'a> {
+    /// From the finished rasters, or from the model if there are none.
+    pub fn new(model: &'a Model, plan: &'a GridPlan, gridded: &'a [Gridded]) -> Self {
+        let mut mapped: Vec<(usize, Origin<'a>)> = if gridded.is_empty() {
+            model.default_stations().into_iter().map(|station| (station, Origin::Model)).collect()
+        } else {
+            gridded.iter().map(|done| (done.station, Origin::Rasters(&done.folder))).collect()
+        };
+        mapped.sort_by_key(|&(station, _)| std::cmp::Reverse(model.fit.stations[station].data.len()));
+        mapped.truncate((PAGE_NODES / MAP_NODES[0] / plan.levels.len()).max(1));
+        let most_nodes = if gridded.is_empty() { COMPUTED_NODES } else { MAP_NODES[1] };
+        let nodes = (PAGE_NODES / (mapped.len() * plan.levels.len()).max(1)).clamp(MAP_NODES[0], most_nodes);
+        let share = (nodes as f64 / plan.grid.node_count() as f64).sqrt().min(1.0);
+        let [columns, rows] = [plan.grid.columns, plan.grid.rows].map(|count| ((count as f64 * share) as usize).max(2));
+        let mut origins = vec![None; model.residuals.stations.len()];
+        mapped.into_iter().for_each(|(station, origin)| origins[station] = Some(origin));
+        Self { model, plan, origins, columns, rows }
+    }
+
+    pub fn layout(&self) -> Value {
+        json!({
+            "grid": self.plan.grid,
+            "columns": self.columns,
+            "rows": self.rows,
+            "depths_km": self.plan.levels.iter().map(|level| level.depth_km).collect::<Vec<f64>>(),
+            "from_rasters": self.origins.iter().any(|origin| matches!(origin, Some(Origin::Rasters(_)))),
+        })
+    }
+
+    pub fn has(&self, station: usize) -> bool {
+        self.origins[station].is_some()
+    }
+
+    /// A pair for each depth, or none.
+    pub fn of_station(&self, station: usize) -> Result<Vec<MapPair>, ExportError> {
+        let levels = self.plan.levels.iter();
+        match self.origins[station] {
+            None => Ok(Vec::new()),
+            Some(Origin::Rasters(folder)) => levels.map(|level| Ok(self.read(folder, level)?)).collect(),
+            Some(Origin::Model) => {
+                let (surface, region) = (self.model.surface(station), self.plan.grid.region);
+                let position = |[down, across]: [f64; 2]| Position {
+                    lat: region.north - down * (region.north - region.south),
+                    lon: region.west + across * (region.east - region.west),
+                };
+                let compute = |&Level { depth_km, .. }: &Level| {
+                    let sources = self.nodes().map(|node| Hypocentre { position: position(node), depth_km });
+                    let estimates = surface.estimates(&sources.collect::<Vec<_>>())?;
+                    let (corrections_s, variances_s2) =
+                        estimates.iter().map(|estimate| (estimate.correction_s, estimate.variance_s2)).unzip();
+                    Ok(MapPair::new(corrections_s, variances_s2))
+                };
+                levels.map(compute).collect()
+            }
+        }
+    }
+
+    /// In storage order, as fractions of the way down and across the region.
+    fn nodes(&self) -> impl Iterator<Item = [f64; 2]> {
+        let fractions = |count: usize| (0..count).map(move |index| index as f64 / (count - 1) as f64);
+        let columns = self.columns;
+        fractions(self.rows).flat_map(move |down| fractions(columns).map(move |across| [down, across]))
+    }
+
+    fn read(&self, folder: &Path, level: &Level) -> Result<MapPair, GdalError> {
+        let resampled = |kind: &str| {
+            let options = DatasetOptions { allowed_drivers: Some(&["GTiff"]), ..DatasetOptions::default() };
+            let dataset = Dataset::open_ex(folder.join(format!("{}.{kind}.tif", level.prefix)), options)?;
+            let grid = &self.plan.grid;
+            let size = (grid.columns, grid.rows);
+            let values = dataset.rasterband(1)?.read_as::<f32>((0, 0), size, size, None)?;
+            Ok::<_, GdalError>(self.nodes().map(|node| bilinear(grid, values.data(), node)).collect())
+        };
+        let (corrections_s, variances_s2) = rayon::join(|| resampled("correction"), || resampled("variance"));
+        Ok(MapPair::new(corrections_s?, variances_s2?))
+    }
+}
+
+fn bilinear(grid: &Grid, values: &[f32], [down, across]: [f64; 2]) -> f64 {
+    let neighbours = |fraction: f64, count: usize| {
+        let place = fraction * (count - 1) as f64;
+        let (first, past) = (place as usize, place - (place as usize) as f64);
+        [(first, 1.0 - past), ((first + 1).min(count - 1), past)]
+    };
+    let columns = neighbours(across, grid.columns);
+    let along = |row: usize| columns.map(|(column, weight)| weight * f64::from(values[row * grid.columns + column]));
+    neighbours(down, grid.rows).into_iter().map(|(row, weight)| weight * along(row).iter().sum::<f64>()).sum()
+}
+
+impl MapPair {
+    fn new(corrections_s: Vec<f64>, mut variances_s2: Vec<f64>) -> Self {
+        variances_s2.iter_mut().for_each(|value| *value = value.max(0.0).sqrt());
+        Self { correction_s: Stepped::new(&corrections_s), sigma_s: Stepped::new(&variances_s2) }
+    }
+}
+
+impl Stepped {
+    fn new(values: &[f64]) -> Self {
+        let lowest = values.iter().copied().fold(f64::INFINITY, f64::min);
+        // A millisecond is fine enough for a surface that is all but flat.
+        let step = ((values.iter().copied().fold(lowest, f64::max) - lowest) / STEPS).max(1e-3);
+        let mut before = 0;
+        let change = |value: &f64| {
+            let steps = ((value - lowest) / step + 0.5) as i16;
+            steps - std::mem::replace(&mut before, steps)
+        };
+        Self { lowest: lowest as f32, step: step as f32, changes: values.iter().map(change).collect() }
+    }
+}

@@ -1,0 +1,136 @@
+//! What the report says of the network as a whole.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::{
+    evidence::Evidence,
+    packing::{packed, sample, thousandths},
+};
+use crate::{
+    assess::{
+        simulation::is_simulated_id,
+        surrogate::{Decay, surface_correlations},
+        validate::Validation,
+    },
+    earth::Hypocentre,
+    export::{ExportError, fit_summary},
+    kriging::model_error_by_distance,
+    residuals::{DEFAULT_DEPTH_KM, GtBasis, Reading, Source},
+    surface::{Model, Probe},
+};
+
+const PLOTTED_EVENTS: usize = 5000;
+const PLOTTED_READINGS: usize = 5000;
+/// Surfaces are compared among this many of the stations with the most data.
+const COMPARED_STATIONS: usize = 80;
+/// The prior is shown at this many distances.
+const PRIOR_DISTANCES: usize = 25;
+
+pub fn summary(evidence: &Evidence<'_>) -> Result<Value, ExportError> {
+    let model = evidence.model;
+    let readings: Vec<usize> = evidence.by_station.concat();
+    Ok(json!({
+        "recipe": recipe(model),
+        "events": events(model),
+        "readings": {
+            "used": readings.len(),
+            "outliers": readings.iter().filter(|&&reading| evidence.is_outlier(reading)).count(),
+            "dropped": model.residuals.dropped,
+            "after_is_held_out": evidence.after_is_held_out,
+            "points": packed(&evidence.points(&readings, PLOTTED_READINGS)),
+        },
+        "held_out": { "score": evidence.scores.network, "blunders": evidence.scores.blunders, "folds": evidence.folds },
+        "fitted": fit_summary(model),
+        "model_error": model_error(model),
+        "correlation": correlation(model)?,
+        "validation": evidence.validation.as_ref().map(validation),
+    }))
+}
+
+fn recipe(model: &Model) -> Value {
+    let recipe = &model.recipe;
+    // A report is passed around, and its author's folders are nobody else's business.
+    let inputs = recipe.inputs.iter().map(|input| {
+        let name = Path::new(&input.path).file_name().unwrap_or_default().to_string_lossy();
+        json!({ "name": name, "format": input.format, "sha256": input.sha256 })
+    });
+    json!({
+        "software": recipe.software,
+        "phase": recipe.phase.name(),
+        "method": recipe.settings.method.name(),
+        "base_model": recipe.base_model.name,
+        "background": recipe.background.as_ref().map(|background| background.name()),
+        "prior_is_given": recipe.settings.prior.is_some(),
+        "variogram_is_given": model.fit.noise.given,
+        "selection": recipe.selection,
+        "inputs": inputs.collect::<Vec<Value>>(),
+    })
+}
+
+fn events(model: &Model) -> Value {
+    let sources: Vec<&Source> = model.residuals.used_sources().collect();
+    let is_stated = |source: &Source| source.ground_truth.basis == GtBasis::Stated;
+    let plotted = sample(&sources, PLOTTED_EVENTS).map(|source| source.hypocentre.position);
+    json!({
+        "count": sources.len(),
+        "simulated": sources.iter().filter(|source| is_simulated_id(&source.id)).count(),
+        "with_stated_gt": sources.iter().filter(|source| is_stated(source)).count(),
+        "lat_lon": plotted.map(|position| [position.lat, position.lon].map(thousandths)).collect::<Vec<_>>(),
+    })
+}
+
+/// Against distance: the error of the uncorrected times as the residuals show it, and as the prior has it.
+fn model_error(model: &Model) -> Value {
+    let bins = model_error_by_distance(&model.residuals).into_iter().map(|bin| {
+        json!({
+            "distance_deg": thousandths(bin.distance_deg),
+            "residual_sigma_s": thousandths(bin.residual_sigma_s),
+            "model_sigma_s": thousandths(bin.model_sigma_s),
+        })
+    });
+    let readings = &model.residuals.readings;
+    let farthest_deg = readings.iter().map(|reading| reading.distance_deg).fold(0.0, f64::max);
+    let nearest_to = |step: usize| {
+        // Closer together at short distances, where the curve bends.
+        let wanted_deg = farthest_deg * (step as f64 / PRIOR_DISTANCES as f64).powi(2);
+        let miss_deg = |reading: &Reading| (reading.distance_deg - wanted_deg).abs();
+        readings.iter().min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)))
+    };
+    let mut probe = Probe::new(model);
+    let prior = (1..=PRIOR_DISTANCES).filter_map(nearest_to).map(|reading| {
+        let surface = model.surface_at(model.residuals.stations[reading.station].site);
+        let source = Hypocentre { depth_km: DEFAULT_DEPTH_KM, ..model.residuals.source_of(reading).hypocentre };
+        [reading.distance_deg, surface.prior_variance_s2(&mut probe, source).sqrt()].map(thousandths)
+    });
+    json!({ "bins": bins.collect::<Vec<Value>>(), "prior": prior.collect::<Vec<_>>() })
+}
+
+fn correlation(model: &Model) -> Result<Value, ExportError> {
+    let pairs = surface_correlations(model, COMPARED_STATIONS)?;
+    let points = pairs.iter().filter_map(|pair| Some([pair.separation_km.round(), thousandths(pair.correlation?)]));
+    let decay = Decay::fit(&pairs).map(|decay| {
+        json!({
+            "a0": thousandths(decay.a0),
+            "a2": thousandths(decay.a2),
+            "length_km": decay.length_km.round(),
+            "length_range_km": decay.length_range_km.map(f64::round),
+        })
+    });
+    let stations = model.stations_with_data().len().min(COMPARED_STATIONS);
+    Ok(json!({ "stations": stations, "pairs": points.collect::<Vec<_>>(), "decay": decay }))
+}
+
+fn validation(validation: &Validation) -> Value {
+    let predictions = validation
+        .predictions
+        .iter()
+        .filter_map(|(hold, folds, scores)| Some(json!({ "hold": hold, "folds": folds, "score": scores.network? })));
+    let borrowing = validation.borrowing.iter().map(|check| [check.predicted_s, check.observed_s].map(thousandths));
+    json!({
+        "predictions": predictions.collect::<Vec<Value>>(),
+        "relocations": validation.relocations,
+        "borrowing": borrowing.collect::<Vec<_>>(),
+    })
+}

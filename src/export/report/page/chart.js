@@ -1,0 +1,102 @@
+// Charts of y against x.
+
+const CHART_HEIGHT = 320;
+
+function axis({ range: [low, high], log }, from, to) {
+  const stretch = log ? Math.log10 : (value) => value;
+  return {
+    place: (value) => from + ((to - from) * (stretch(value) - stretch(low))) / (stretch(high) - stretch(low)),
+    ticks: log ? multiples(1, stretch(low), stretch(high)).map((power) => 10 ** power) : roundTicks(low, high, 8),
+  };
+}
+
+// `x` and `y` are { label, range, log }. Each of `marks` is made by one of the functions below.
+function chart({ x, y, ...about }, ...marks) {
+  marks = present(marks);
+  const keyed = marks.filter((mark) => mark.key);
+  const [left, right] = [48, FIGURE_WIDTH - 14];
+  const [top, bottom] = [TITLE_HEIGHT + (keyed.length ? 22 : 4), CHART_HEIGHT - 40];
+  const [across, up] = [axis(x, left, right), axis(y, bottom, top)];
+  const place = (point) => [across.place(point[0]), up.place(point[1])];
+  const frame = (attributes) => svg("rect", { x: left, y: top, width: right - left, height: bottom - top, ...attributes });
+  const quiet = { fill: QUIET };
+  return figure(
+    { ...about, height: CHART_HEIGHT },
+    across.ticks.map((tick) => [
+      line([[across.place(tick), top], [across.place(tick), bottom]], { stroke: RULE }),
+      centred(across.place(tick), bottom + 16, shortest(tick), quiet),
+    ]),
+    up.ticks.map((tick) => [
+      line([[left, up.place(tick)], [right, up.place(tick)]], { stroke: tick === 0 ? QUIET : RULE }),
+      label(left - 6, up.place(tick) + 4, shortest(tick), { "text-anchor": "end", ...quiet }),
+    ]),
+    clipped(frame(), marks.map((mark) => mark.draw(place))),
+    frame({ fill: "none", stroke: QUIET, "stroke-width": 0.8 }),
+    centred((left + right) / 2, bottom + 34, x.label),
+    centred(0, 0, y.label, { transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)` }),
+    legend(keyed, left, top - 11),
+  );
+}
+
+function legend(marks, left, y) {
+  return marks.map((mark) => {
+    const entry = [mark.sample(left + 8, y), label(left + 21, y + 4, mark.key)];
+    left += 34 + 5.6 * mark.key.length;
+    return entry;
+  });
+}
+
+// A point's third number, if it has one, is its radius. Crowds are drawn smaller and fainter.
+function dots(points, colour, key) {
+  const [radius, opacity] = points.length > 1500 ? [1.3, 0.25] : points.length > 60 ? [2, 0.4] : [3.2, 0.85];
+  return {
+    key,
+    sample: (x, y) => circle([x, y], 3.2, { fill: colour }),
+    draw: (place) => svg("g", { fill: colour, "fill-opacity": opacity }, points.map((point) => circle(place(point), point[2] ?? radius))),
+  };
+}
+
+function curve(points, colour, key, dashes) {
+  const style = { stroke: colour, "stroke-width": dashes ? 1.2 : 2, "stroke-dasharray": dashes };
+  return { key, sample: (x, y) => line([[x - 8, y], [x + 8, y]], style), draw: (place) => line(points.map(place), style) };
+}
+
+// The running median, in the band between the quartiles.
+function trend(points, colour, key) {
+  const groups = runningQuartiles(points, 20);
+  const through = (part) => groups.map((group) => [group.x, group[part]]);
+  const median = curve(through("middle"), INK, key);
+  const band = [...through("low"), ...through("high").reverse()];
+  const draw = (place) => [line(band.map(place), { fill: colour, "fill-opacity": 0.25 }), median.draw(place)];
+  return groups.length > 0 && { ...median, draw };
+}
+
+// Two charts on the same axes: residuals against distance, before and after correction.
+function residualCharts(points, total, { name, title }) {
+  const both = [...points.before_s, ...points.after_s, 0];
+  const margin = both.length > 100 ? 0.005 : 0;
+  const range = roundRange(Math.min(-0.5, 1.1 * quantile(both, margin)), Math.max(0.5, 1.1 * quantile(both, 1 - margin)), 8);
+  const [nearest, farthest] = extent(points.distance_deg);
+  const x = { label: "Distance (°)", range: roundRange(0.99 * nearest, 1.01 * farthest, 12) };
+  const panel = (when, values, colour, meaning) => {
+    const plotted = values.map((value, index) => [points.distance_deg[index], value]);
+    const beyond = values.filter((value) => value < range[0] || value > range[1]).length;
+    const caption = [
+      meaning,
+      values.length < total && ` An even sample of ${whole(values.length)} of the ${whole(total)} readings.`,
+      beyond > 0 && ` ${counted(beyond, "point")} off the scale.`,
+    ];
+    return chart(
+      { name: `${name}-${when}`, title: `${title} ${when} correction`, caption, x, y: { label: "Residual (s)", range } },
+      dots(plotted, colour, "reading"),
+      trend(plotted, colour, "median and quartiles"),
+    );
+  };
+  const after = report.readings.after_is_held_out
+    ? "Each is corrected by a surface made without its own event. Pick and origin errors remain."
+    : "These readings helped to make the surfaces, so new events will scatter more.";
+  return [
+    panel("before", points.before_s, BEFORE, `Observed minus ${report.recipe.base_model}.`),
+    panel("after", points.after_s, AFTER, after),
+  ];
+}

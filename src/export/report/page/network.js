@@ -1,0 +1,181 @@
+// The network as a whole: its map, its readings, and what was fitted to them.
+
+const NETWORK_MAP_WIDTH = 900;
+const NAMED_STATIONS = 60;
+
+function showNetworkMap(land, goToStation) {
+  const { stations, events, maps } = report;
+  const placeOf = (station) => [station.lon, station.lat];
+  const epicentres = events.lat_lon.map(([lat, lon]) => [lon, lat]);
+  const frame = mapFrame(networkView(maps.grid.region, [...stations.map(placeOf), ...epicentres]), NETWORK_MAP_WIDTH, 560);
+  const scale = divergingScale(stations.map((station) => station.median_s ?? 0), stations.length > 50 ? 0.97 : 1);
+  const size = stations.length > 500 ? 4 : stations.length > NAMED_STATIONS ? 6.5 : 8.5;
+  const symbol = (station) =>
+    triangle(
+      frame.place(placeOf(station)),
+      size,
+      { fill: station.readings ? scale.css(station.median_s) : "none", "data-station": "", "pointer-events": "all", click: () => goToStation(station) },
+      svg("title", {}, printable(`${station.name}: ${counted(station.readings, "reading")}, median ${signed(station.median_s)} s`)),
+    );
+  // The stations with the most readings go on top.
+  const ordered = [...stations].sort((a, b) => a.readings - b.readings);
+  const under = [
+    landAndSea(frame, land),
+    coastlines(frame, land, "#9aa7b2"),
+    svg("g", { fill: "#4a5560", "fill-opacity": 0.4 }, epicentres.map((place) => circle(frame.place(place), 1.6))),
+    line(regionOutline(maps.grid.region).map(frame.project), { stroke: INK, "stroke-width": 0.8, "stroke-dasharray": "5 4" }),
+  ];
+  const over = [
+    svg("g", { stroke: INK, "stroke-width": size / 11 }, ordered.map(symbol)),
+    stations.length <= NAMED_STATIONS && stationNames(ordered.reverse(), (station) => frame.place(placeOf(station))),
+  ];
+  const caption = [
+    "Triangles are stations (hollow without readings); click one for its surface. Dots are calibration events",
+    epicentres.length < events.count && `, a sample of ${whole(epicentres.length)}`,
+    ". The dashed line bounds the surfaces.",
+    !frame.projection.isCylindrical && " Azimuthal equidistant projection.",
+  ];
+  show("network-map", mapFigure({ name: "network", title: "Stations and events", caption, frame, scale, scaleLabel: "Median residual (s)", under, over }));
+}
+
+// A name that would run into an earlier one is left out.
+function stationNames(stations, pointOf) {
+  const taken = [];
+  const name = (station) => {
+    const [x, y] = pointOf(station);
+    const half = 3.6 * station.name.length;
+    if (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 12)) return null;
+    taken.push({ x, y, half });
+    return centred(x, y + 16, station.name);
+  };
+  return svg("g", { "font-size": 10.5, stroke: "#fff", "stroke-width": 2.5, "paint-order": "stroke", "pointer-events": "none" }, stations.map(name));
+}
+
+function droppedText(reason) {
+  const { selection, phase } = report.recipe;
+  const texts = {
+    other_phase: `not a first ${phase} phase`,
+    unknown_station: "station is in no station list",
+    outside_station_epoch: "station is not listed for that date",
+    ambiguous_station: "several sites share the station's code",
+    distance_mismatch: "coordinates contradict the reported distance",
+    rejected_in_table: "marked as unused in the input",
+    later_pick: "the station has an earlier pick of the event",
+    not_first_arrival: "a crustal wave past its crossover",
+    too_deep: `source deeper than ${selection.max_depth_km} km`,
+    too_near: `nearer than ${selection.min_distance_deg}°`,
+    too_far: `farther than ${selection.max_distance_deg}°`,
+    too_few_stations: "event has too few stations",
+    gap_too_wide: "event's azimuthal gap is too wide",
+    below_moho: "source below the Moho",
+    large_residual: "residual is too large",
+    crossover: "fits a later branch better",
+    scattered_path: "repeated events on the path disagree",
+  };
+  return texts[reason] ?? reason.replaceAll("_", " ");
+}
+
+function showReadings() {
+  const { used, outliers, dropped } = report.readings;
+  const total = used + sum(Object.values(dropped));
+  if (!total) return show("readings", note("No readings were given."));
+  const row = (text, count) => [text, whole(count), percent(count / total, 1)];
+  const reasons = Object.entries(dropped).sort((a, b) => b[1] - a[1]);
+  show(
+    "readings",
+    html("h3", {}, "What was used, and what was dropped"),
+    table(["", "Readings", "Share"], [
+      row(html("strong", {}, "Used"), used),
+      ...reasons.map(([reason, count]) => row(html("span", { title: reason }, `Dropped: ${droppedText(reason)}`), count)),
+    ]),
+    note(
+      !reasons.length && "Nothing was dropped. ",
+      `The fit took ${whole(outliers)} of those used as outliers, and gave them less than half weight. `,
+      html("code", {}, "sssc residuals"),
+      " lists every reading with its status.",
+    ),
+  );
+}
+
+async function showNetworkCharts() {
+  if (!report.readings.used) return;
+  const points = await unpack(report.readings.points);
+  show("network-charts", residualCharts(points, report.readings.used, { name: "residuals", title: "Residuals" }), correlationChart());
+}
+
+function correlationChart() {
+  const { pairs, decay, stations } = report.correlation;
+  const title = "Correlation between surfaces";
+  if (!pairs.length) return html("div", {}, html("h3", {}, title), note("No two stations have well-constrained surfaces over the same area."));
+  const [nearest, farthest] = extent(pairs.map(([km]) => Math.max(1, km)));
+  const range = [Math.min(10, 10 ** Math.floor(Math.log10(nearest))), Math.max(100, 1.2 * farthest)];
+  const lags = between([Math.log(nearest)], [Math.log(farthest)]).map(([logarithm]) => Math.exp(logarithm));
+  const caption = [
+    `${counted(pairs.length, "pair")} among the ${whole(stations)} stations with the most data, each kriged alone and compared where data constrain both. `,
+    decay
+      ? `The decay length is ${whole(decay.length_km)} km (90 % interval ${decay.length_range_km.map(whole).join(" to ")} km).`
+      : "No decay with separation could be fitted.",
+  ];
+  return chart(
+    { name: "correlation", title, caption, x: { label: "Separation of stations (km)", range, log: true }, y: { label: "Correlation", range: [-1, 1] } },
+    dots(pairs.map(([km, correlation]) => [Math.max(1, km), correlation]), BEFORE, "pair of stations"),
+    decay && curve(lags.map((km) => [km, decay.a0 * Math.exp(-km / decay.length_km) - decay.a2]), FITTED, "exponential fit"),
+  );
+}
+
+function showModel() {
+  show("model-parts", modelErrorChart(), priorTable(), errorTable());
+}
+
+function modelErrorChart() {
+  const { bins, prior } = report.model_error;
+  if (!prior.length) return null;
+  const series = (part) => bins.filter((bin) => bin[part] != null).map((bin) => [bin.distance_deg, bin[part]]);
+  const [all, model] = [series("residual_sigma_s"), series("model_sigma_s")];
+  const top = (axis) => extent([...all, ...prior].map((point) => point[axis]))[1];
+  const caption = "Model error is the residuals' robust spread less the scatter among close events at one station, after Reiter et al. It needs such repeats, and keeps the location error that they share. The curve is the prior's sigma for sources at 10 km.";
+  return chart(
+    { name: "model-error", title: "Error of the uncorrected times", caption, x: { label: "Distance (°)", range: roundRange(0, top(0), 12) }, y: { label: "Sigma (s)", range: roundRange(0, 1.05 * top(1)) } },
+    dots(all, "#aab4bf", "all residuals"),
+    dots(model, AFTER, "model error"),
+    curve(prior, FITTED, "prior"),
+  );
+}
+
+function priorTable() {
+  const { layers } = report.fitted;
+  const isFitted = !report.recipe.prior_is_given && report.readings.used > 0;
+  if (!layers) return html("div", {}, html("h3", {}, "Prior"), note("Each station was kriged alone, so its prior is its variogram, and there is no slowness field."));
+  const row = (layer, index) => [
+    `${whole(layers[index - 1]?.bottom_km ?? 0)}–${whole(layer.bottom_km)}`,
+    fixed(layer.sigma_percent),
+    whole(layer.horizontal_km),
+    whole(layer.vertical_km),
+  ];
+  return html(
+    "div",
+    {},
+    html("h3", {}, `${isFitted ? "Fitted" : "Assumed"} prior of the slowness field`),
+    table(["Depth (km)", "Sigma (%)", "Horizontal length (km)", "Vertical length (km)"], layers.map(row)),
+    note("The size and correlation lengths of slowness anomalies.", isFitted && " A layer that few rays reach keeps its starting values."),
+  );
+}
+
+function errorTable() {
+  const { fitted, recipe, readings } = report;
+  const rows = [
+    ["A station's own static and local field", fitted.local_sigma_s, "s"],
+    ["Pick", fitted.pick_sigma_s, "s"],
+    ["Event, in all", fitted.event_sigma_s, "s"],
+    ["\u2003origin time", fitted.origin_time_sigma_s, "s"],
+    ["\u2003epicentre, in each direction", fitted.epicentre_sigma_km, "km"],
+    ["\u2003depth", fitted.depth_sigma_km, "km"],
+  ];
+  return html(
+    "div",
+    {},
+    html("h3", {}, recipe.variogram_is_given || !readings.used ? "Assumed errors" : "Fitted errors"),
+    table(["Term", "Sigma"], rows.filter(([, value]) => value > 0).map(([name, value, unit]) => [name, `${fixed(value)}\u00a0${unit}`])),
+    note("For a typical reading. Pick and event errors never enter a surface. The network's variogram is ", html("code", {}, fitted.variogram)),
+  );
+}
