@@ -13,6 +13,7 @@ use crate::{
 
 /// The robust fit gave an outlier less than this weight.
 const OUTLIER_WEIGHT: f32 = 0.5;
+const MICROSECONDS_A_DAY: f64 = 86_400e6;
 
 pub struct Evidence<'a> {
     pub model: &'a Model,
@@ -33,6 +34,8 @@ pub struct Points {
     lat: Vec<f64>,
     lon: Vec<f64>,
     depth_km: Vec<f64>,
+    /// NaN for an event without a time.
+    days_since_1970: Vec<f64>,
     distance_deg: Vec<f64>,
     before_s: Vec<f64>,
     after_s: Vec<f64>,
@@ -69,7 +72,14 @@ impl<'a> Evidence<'a> {
         let column =
             |value: &dyn Fn(usize) -> f64| sample(readings, most).map(|&index| thousandths(value(index))).collect();
         let source = |index: usize| residuals.source_of(&residuals.readings[index]).hypocentre;
+        let days = |index: usize| {
+            let time = residuals.source_of(&residuals.readings[index]).time;
+            time.map_or(f64::NAN, |time| {
+                (time.microseconds_since_1970 as f64 / MICROSECONDS_A_DAY * 10.0).round() / 10.0
+            })
+        };
         Points {
+            days_since_1970: column(&days),
             lat: column(&|index| source(index).position.lat),
             lon: column(&|index| source(index).position.lon),
             depth_km: column(&|index| source(index).depth_km.round()),

@@ -43,6 +43,7 @@ pub fn summary(evidence: &Evidence<'_>) -> Result<Value, ExportError> {
         },
         "held_out": { "score": evidence.scores.network, "blunders": evidence.scores.blunders, "folds": evidence.folds },
         "fitted": fit_summary(model),
+        "variogram": model.fit.variogram,
         "model_error": model_error(model),
         "correlation": correlation(model)?,
         "validation": evidence.validation.as_ref().map(validation),

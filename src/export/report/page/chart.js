@@ -49,7 +49,7 @@ function legend(marks, left, y) {
 // A point's third number, if it has one, is its radius. Crowds are drawn smaller and fainter.
 function dots(points, colour, key) {
   const [radius, opacity] = points.length > 1500 ? [1.3, 0.25] : points.length > 60 ? [2, 0.4] : [3.2, 0.85];
-  return {
+  return points.length > 0 && {
     key,
     sample: (x, y) => circle([x, y], 3.2, { fill: colour }),
     draw: (place) => svg("g", { fill: colour, "fill-opacity": opacity }, points.map((point) => circle(place(point), point[2] ?? radius))),
@@ -71,15 +71,22 @@ function trend(points, colour, key) {
   return groups.length > 0 && { ...median, draw };
 }
 
+// Holds zero and all but the wildest residuals.
+function residualRange({ before_s, after_s }) {
+  const both = [...before_s, ...after_s];
+  const margin = both.length > 100 ? 0.005 : 0;
+  return roundRange(Math.min(-0.5, 1.1 * quantile(both, margin)), Math.max(0.5, 1.1 * quantile(both, 1 - margin)), 8);
+}
+
 // Two charts on the same axes: residuals against distance, before and after correction.
 function residualCharts(points, total, { name, title }) {
-  const both = [...points.before_s, ...points.after_s, 0];
-  const margin = both.length > 100 ? 0.005 : 0;
-  const range = roundRange(Math.min(-0.5, 1.1 * quantile(both, margin)), Math.max(0.5, 1.1 * quantile(both, 1 - margin)), 8);
+  const range = residualRange(points);
   const [nearest, farthest] = extent(points.distance_deg);
-  const x = { label: "Distance (°)", range: roundRange(0.99 * nearest, 1.01 * farthest, 12) };
+  // A few distant stations would squeeze a regional network against the axis.
+  const log = farthest > 8 * quantile(points.distance_deg, 0.5) && farthest > 10;
+  const x = { label: "Distance (°)", log, range: log ? [0.1, 1.05 * farthest] : roundRange(0.99 * nearest, 1.01 * farthest, 12) };
   const panel = (when, values, colour, meaning) => {
-    const plotted = values.map((value, index) => [points.distance_deg[index], value]);
+    const plotted = values.map((value, index) => [Math.max(x.range[0], points.distance_deg[index]), value]);
     const beyond = values.filter((value) => value < range[0] || value > range[1]).length;
     const caption = [
       meaning,

@@ -51,7 +51,7 @@ function quantile(values, fraction) {
 // Points [x, y] in up to `most` groups of equal count, each with its median x and the quartiles of its y.
 function runningQuartiles(points, most) {
   const sorted = [...points].sort((a, b) => a[0] - b[0]);
-  const groups = Math.min(most, Math.floor(sorted.length / 15));
+  const groups = Math.min(most, Math.floor(sorted.length / 25));
   return Array.from({ length: groups > 1 ? groups : 0 }, (_, group) => {
     const members = sorted.slice((group * sorted.length) / groups, ((group + 1) * sorted.length) / groups);
     const [low, middle, high] = [0.25, 0.5, 0.75].map((fraction) => quantile(members.map(([, y]) => y), fraction));

@@ -35,7 +35,7 @@ function fixed(value, decimals = 2) {
   return value < 0 && Number(digits) > 0 ? `−${digits}` : digits;
 }
 
-const signed = (value, decimals = 2) => (value > 0 ? "+" : "") + fixed(value, decimals);
+const signed = (value, decimals = 2) => (value >= 0.5 * 10 ** -decimals ? "+" : "") + fixed(value, decimals);
 const shortest = (value) => String(Number(value.toPrecision(8))).replace("-", "−");
 const whole = (value) => (value == null ? MISSING : Math.round(value).toLocaleString("en-US"));
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

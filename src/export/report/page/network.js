@@ -3,48 +3,62 @@
 const NETWORK_MAP_WIDTH = 900;
 const NAMED_STATIONS = 60;
 
-function showNetworkMap(land, goToStation) {
+const placeOf = (station) => [station.lon, station.lat];
+const epicentres = report.events.lat_lon.map(([lat, lon]) => [lon, lat]);
+
+// A view of the whole globe gets a close-up of the surfaces' region beside it.
+function showNetworkMaps(land, goToStation) {
   const { stations, events, maps } = report;
-  const placeOf = (station) => [station.lon, station.lat];
-  const epicentres = events.lat_lon.map(([lat, lon]) => [lon, lat]);
-  const frame = mapFrame(networkView(maps.grid.region, [...stations.map(placeOf), ...epicentres]), NETWORK_MAP_WIDTH, 560);
-  const scale = divergingScale(stations.map((station) => station.median_s ?? 0), stations.length > 50 ? 0.97 : 1);
-  const size = stations.length > 500 ? 4 : stations.length > NAMED_STATIONS ? 6.5 : 8.5;
-  const symbol = (station) =>
-    triangle(
-      frame.place(placeOf(station)),
-      size,
-      { fill: station.readings ? scale.css(station.median_s) : "none", "data-station": "", "pointer-events": "all", click: () => goToStation(station) },
-      svg("title", {}, printable(`${station.name}: ${counted(station.readings, "reading")}, median ${signed(station.median_s)} s`)),
-    );
-  // The stations with the most readings go on top.
-  const ordered = [...stations].sort((a, b) => a.readings - b.readings);
-  const under = [
-    landAndSea(frame, land),
-    coastlines(frame, land, "#9aa7b2"),
-    svg("g", { fill: "#4a5560", "fill-opacity": 0.4 }, epicentres.map((place) => circle(frame.place(place), 1.6))),
-    line(regionOutline(maps.grid.region).map(frame.project), { stroke: INK, "stroke-width": 0.8, "stroke-dasharray": "5 4" }),
-  ];
-  const over = [
-    svg("g", { stroke: INK, "stroke-width": size / 11 }, ordered.map(symbol)),
-    stations.length <= NAMED_STATIONS && stationNames(ordered.reverse(), (station) => frame.place(placeOf(station))),
-  ];
+  const view = networkView(maps.grid.region, [...stations.map(placeOf), ...epicentres]);
   const caption = [
     "Triangles are stations (hollow without readings); click one for its surface. Dots are calibration events",
     epicentres.length < events.count && `, a sample of ${whole(epicentres.length)}`,
     ". The dashed line bounds the surfaces.",
-    !frame.projection.isCylindrical && " Azimuthal equidistant projection.",
+    view.isRound && " Azimuthal equidistant projection.",
   ];
-  show("network-map", mapFigure({ name: "network", title: "Stations and events", caption, frame, scale, scaleLabel: "Median residual (s)", under, over }));
+  const draw = (frame, about) => networkMap(frame, land, goToStation, about);
+  show("network-map", draw(mapFrame(view, NETWORK_MAP_WIDTH, 580), { name: "network", title: "Stations and events", caption }));
+  const closeUp = regionView(maps.grid.region);
+  if (view.xs[1] - view.xs[0] > 3 * (closeUp.xs[1] - closeUp.xs[0])) {
+    show("close-up", draw(mapFrame(closeUp, FIGURE_WIDTH, 340), { name: "region", title: "The surfaces' region" }));
+  }
 }
 
-// A name that would run into an earlier one is left out.
+function networkMap(frame, land, goToStation, about) {
+  const all = report.stations;
+  const scale = divergingScale(all.map((station) => station.median_s ?? 0), all.length > 50 ? 0.97 : 1);
+  const pointOf = (station) => frame.place(placeOf(station));
+  // The stations with the most readings go on top.
+  const stations = all.filter((station) => !frame.beyond(pointOf(station))).sort((a, b) => a.readings - b.readings);
+  const isSparse = stations.length <= (NAMED_STATIONS * frame.figureWidth ** 2) / NETWORK_MAP_WIDTH ** 2;
+  const size = stations.length > 500 ? 4 : isSparse ? 8.5 : 6.5;
+  const symbol = (station) =>
+    triangle(
+      pointOf(station),
+      size,
+      { fill: station.readings ? scale.css(station.median_s) : "none", "data-station": "", "pointer-events": "all", click: () => goToStation(station) },
+      svg("title", {}, printable(`${station.name}: ${counted(station.readings, "reading")}, median ${signed(station.median_s)} s`)),
+    );
+  const under = [
+    landAndSea(frame, land),
+    coastlines(frame, land, "#8896a3"),
+    svg("g", { fill: "#4a5560", "fill-opacity": 0.4 }, epicentres.map((place) => circle(frame.place(place), 1.5))),
+  ];
+  const over = [
+    svg("g", { stroke: INK, "stroke-width": size / 11 }, stations.map(symbol)),
+    line(regionOutline(report.maps.grid.region).map(frame.project), { stroke: INK, "stroke-dasharray": "5 3" }),
+    isSparse && stationNames(stations.reverse(), pointOf),
+  ];
+  return mapFigure({ ...about, frame, scale, scaleLabel: "Median residual (s)", under, over });
+}
+
+// A name that would run into a station or an earlier name is left out.
 function stationNames(stations, pointOf) {
-  const taken = [];
+  const taken = stations.map(pointOf).map(([x, y]) => ({ x, y: y - 14, half: 5 }));
   const name = (station) => {
     const [x, y] = pointOf(station);
     const half = 3.6 * station.name.length;
-    if (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 12)) return null;
+    if (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 11)) return null;
     taken.push({ x, y, half });
     return centred(x, y + 16, station.name);
   };
@@ -124,7 +138,7 @@ function correlationChart() {
 }
 
 function showModel() {
-  show("model-parts", modelErrorChart(), priorTable(), errorTable());
+  show("model-parts", modelErrorChart(), html("div", {}, slownessTable(), localTable()), errorTable());
 }
 
 function modelErrorChart() {
@@ -142,29 +156,36 @@ function modelErrorChart() {
   );
 }
 
-function priorTable() {
+const fittedUnless = (isGiven) => (isGiven || !report.readings.used ? "Assumed" : "Fitted");
+
+function slownessTable() {
   const { layers } = report.fitted;
-  const isFitted = !report.recipe.prior_is_given && report.readings.used > 0;
-  if (!layers) return html("div", {}, html("h3", {}, "Prior"), note("Each station was kriged alone, so its prior is its variogram, and there is no slowness field."));
   const row = (layer, index) => [
-    `${whole(layers[index - 1]?.bottom_km ?? 0)}–${whole(layer.bottom_km)}`,
+    `${fixed(layers[index - 1]?.bottom_km ?? 0, 0)}–${fixed(layer.bottom_km, 0)}`,
     fixed(layer.sigma_percent),
     whole(layer.horizontal_km),
     whole(layer.vertical_km),
   ];
-  return html(
-    "div",
-    {},
-    html("h3", {}, `${isFitted ? "Fitted" : "Assumed"} prior of the slowness field`),
-    table(["Depth (km)", "Sigma (%)", "Horizontal length (km)", "Vertical length (km)"], layers.map(row)),
-    note("The size and correlation lengths of slowness anomalies.", isFitted && " A layer that few rays reach keeps its starting values."),
-  );
+  return layers && [
+    html("h3", {}, `${fittedUnless(report.recipe.prior_is_given)} prior: slowness along the paths`),
+    table(["Depth (km)", "Sigma (%)", "Across (km)", "Down (km)"], layers.map(row)),
+    note("The size and correlation lengths of anomalies. The data say little of a layer that few rays reach."),
+  ];
+}
+
+function localTable() {
+  const row = ({ shape, sill_s2, range_km }) => [shape, whole(range_km), fixed(Math.sqrt(sill_s2))];
+  return [
+    html("h3", {}, `${fittedUnless(report.recipe.variogram_is_given)} prior: a station's own field`),
+    table(["Variogram structure", "Range (km)", "Sigma (s)"], report.variogram.structures.map(row)),
+    note("For the network as a whole. A range of thousands of km acts as a station's constant."),
+  ];
 }
 
 function errorTable() {
   const { fitted, recipe, readings } = report;
+  if (!readings.used) return null;
   const rows = [
-    ["A station's own static and local field", fitted.local_sigma_s, "s"],
     ["Pick", fitted.pick_sigma_s, "s"],
     ["Event, in all", fitted.event_sigma_s, "s"],
     ["\u2003origin time", fitted.origin_time_sigma_s, "s"],
@@ -174,8 +195,8 @@ function errorTable() {
   return html(
     "div",
     {},
-    html("h3", {}, recipe.variogram_is_given || !readings.used ? "Assumed errors" : "Fitted errors"),
+    html("h3", {}, `${fittedUnless(recipe.variogram_is_given)} errors of the data`),
     table(["Term", "Sigma"], rows.filter(([, value]) => value > 0).map(([name, value, unit]) => [name, `${fixed(value)}\u00a0${unit}`])),
-    note("For a typical reading. Pick and event errors never enter a surface. The network's variogram is ", html("code", {}, fitted.variogram)),
+    note("For a typical reading. Neither kind enters a surface's sigma, since a locator adds its own."),
   );
 }

@@ -24,7 +24,7 @@ async function start() {
   showReadings();
   showModel();
   showValidation();
-  showNetworkMap(await land, goToStation);
+  showNetworkMaps(await land, goToStation);
   await showNetworkCharts();
   addEventListener("hashchange", () => linkedStation() && goToStation(linkedStation()));
   if (linkedStation()) await goToStation(linkedStation());

@@ -27,7 +27,7 @@ class StationView {
       note(stationFacts(station)),
       station.concerns.length > 0 && html("p", { class: "caveat" }, `Needs a look: ${concernsText(station)}.`),
       detail.maps.length ? [this.#controls(station, drawMaps), maps] : note("This station has no map here. ", html("code", {}, "sssc grid --only"), " makes its rasters."),
-      html("div", { class: "halves" }, charts, variogramChart(station, detail.variogram)),
+      html("div", { class: "halves" }, charts, variogramChart(station, detail.variogram), historyChart(station, detail.points)),
     );
     if (detail.maps.length) drawMaps();
   }
@@ -81,7 +81,7 @@ class StationView {
       ", coloured by their residuals. ",
     ];
     return [
-      map("correction", correction, diverging, "Correction (s): early ← 0 → late", coloured, [circles, stationWhereabouts(frame, station)]),
+      map("correction", correction, diverging, "Correction (s); positive is late", coloured, [circles, stationWhereabouts(frame, station)]),
       map("sigma", sigma, sequential, "Sigma of the correction (s)", plain, resolutionText()),
     ];
   }
@@ -120,6 +120,26 @@ function stationSymbol(frame, { lon, lat }) {
   return svg("path", { d: "M0 0L7 12H2.5V24H-2.5V12H-7Z", transform, ...style });
 }
 
+// Shows a clock that stepped or drifted. A short bulletin is counted in days.
+function historyChart(station, points) {
+  const dated = points.days_since_1970.map((day, index) => [day, points.after_s[index]]).filter(([day]) => day != null);
+  if (dated.length < 2) return null;
+  const [first, last] = extent(dated.map(([day]) => day));
+  const start = Math.floor(first);
+  const [text, timeOf] =
+    last - first > 1500
+      ? ["Year", (day) => 1970 + day / 365.2425]
+      : [`Days from ${new Date(start * 86_400_000).toISOString().split("T")[0]}`, (day) => day - start];
+  const plotted = dated.map(([day, residual_s]) => [timeOf(day), residual_s]);
+  const axes = { x: { label: text, range: roundRange(timeOf(first), timeOf(last), 12) }, y: { label: "Residual (s)", range: residualRange(points) } };
+  const caption = "A step or a drift suggests a change of clock, site or practice.";
+  return chart(
+    { name: `${station.name}-history`, title: `${station.name} after correction, through time`, caption, ...axes },
+    dots(plotted, AFTER, "reading"),
+    trend(plotted, AFTER, "median and quartiles"),
+  );
+}
+
 function variogramChart(station, { bins, curve: fitted, nugget_s2 }) {
   const range = [fitted[0][0], fitted.at(-1)[0]];
   const mostPairs = extent(bins.map(([, , pairs]) => pairs))[1];
@@ -136,7 +156,7 @@ function variogramChart(station, { bins, curve: fitted, nugget_s2 }) {
   ];
   return chart(
     { name: `${station.name}-variogram`, title: `${station.name} variogram`, caption, x: { label: "Separation of events (km)", range, log: true }, y },
-    bins.length > 0 && dots(points, AFTER, "observed"),
+    dots(points, AFTER, "observed"),
     curve(fitted, FITTED, "model"),
     curve(range.map((km) => [km, nugget_s2]), QUIET, "nugget", "4 3"),
   );
