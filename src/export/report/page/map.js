@@ -81,7 +81,7 @@ function graticule(frame) {
   const probes = between([frame.left, frame.top], [frame.right, frame.top], 20).flatMap((start) => between(start, [start[0], frame.bottom], 20));
   const [[west, east], [south, north]] = [0, 1].map((axis) => extent(probes.map((point) => frame.locate(point)[axis])));
   const stepFor = (span, most) => GRATICULE_STEPS_DEG.find((step) => span / step <= most) ?? 90;
-  const lons = multiples(stepFor(east - west, isCylindrical ? frame.width / 55 : 12), west, east);
+  const lons = multiples(stepFor(east - west, isCylindrical ? frame.width / 55 : frame.width / 45), west, east);
   const lats = multiples(stepFor(north - south, frame.height / 45), south, north);
   const lines = [...lons.map((lon) => between([lon, south], [lon, north])), ...lats.map((lat) => between([west, lat], [east, lat], 360))];
   const pieces = lines.flatMap((places) => splitAtJumps(places.map(frame.project), frame.width / 4));
@@ -159,12 +159,12 @@ function colourBar(frame, scale, text) {
 function mapFigure({ frame, scale, scaleLabel, under, over, surface, ...about }) {
   const { lines, labels } = graticule(frame);
   const made = figure(
-    { ...about, width: frame.figureWidth, height: Math.ceil(frame.bottom + 76) },
+    { ...about, width: frame.figureWidth, height: Math.ceil(frame.bottom + (scale ? 78 : 22)) },
     clipped(frame.outline(), under, lines),
     frame.outline({ fill: "none", stroke: QUIET, "stroke-width": 0.8 }),
     over,
     labels,
-    colourBar(frame, scale, scaleLabel),
+    scale && colourBar(frame, scale, scaleLabel),
   );
   const [drawing, readout] = ["svg", "output"].map((tag) => made.querySelector(tag));
   drawing.addEventListener("pointerleave", () => (readout.value = ""));

@@ -46,10 +46,10 @@ function networkMap(frame, land, goToStation, about) {
   ];
   const over = [
     svg("g", { stroke: INK, "stroke-width": size / 11 }, stations.map(symbol)),
-    line(regionOutline(report.maps.grid.region).map(frame.project), { stroke: INK, "stroke-dasharray": "5 3" }),
+    regionEdges(report.maps.grid.region).map((edge) => line(edge.map(frame.project), { stroke: INK, "stroke-dasharray": "5 3" })),
     isSparse && stationNames(stations.reverse(), pointOf),
   ];
-  return mapFigure({ ...about, frame, scale, scaleLabel: "Median residual (s)", under, over });
+  return mapFigure({ ...about, frame, scale: report.readings.used > 0 && scale, scaleLabel: "Median residual (s)", under, over });
 }
 
 // A name that would run into a station or an earlier name is left out.
@@ -127,7 +127,7 @@ function correlationChart() {
   const caption = [
     `${counted(pairs.length, "pair")} among the ${whole(stations)} stations with the most data, each kriged alone and compared where data constrain both. `,
     decay
-      ? `The decay length is ${whole(decay.length_km)} km (90 % interval ${decay.length_range_km.map(whole).join(" to ")} km).`
+      ? `The decay length is ${whole(decay.length_km)} km (90\u00a0% interval ${decay.length_range_km.map(whole).join(" to ")} km).`
       : "No decay with separation could be fitted.",
   ];
   return chart(

@@ -40,10 +40,13 @@ const distanceDeg = (from, to) => Math.hypot(...azimuthal(from).forward(to));
 const between = (from, to, parts = 90) =>
   Array.from({ length: parts + 1 }, (_, part) => from.map((start, axis) => start + ((to[axis] - start) * part) / parts));
 
-function regionOutline({ west, east, south, north }) {
-  const corners = [[west, south], [east, south], [east, north], [west, north], [west, south]];
-  return corners.slice(1).flatMap((corner, index) => between(corners[index], corner));
+// A region that goes right round has no east and west edges.
+function regionEdges({ west, east, south, north }) {
+  const parallels = [south, north].map((lat) => between([west, lat], [east, lat], 120));
+  return east - west >= 360 ? parallels : [...parallels, ...[west, east].map((lon) => between([lon, south], [lon, north]))];
 }
+
+const regionOutline = (region) => regionEdges(region).flat();
 
 // A view is a projection and the projected ranges `xs` and `ys` that a map shows.
 function viewOf(projection, places) {
@@ -56,7 +59,8 @@ function regionView(region) {
   const { west, east, south, north } = region;
   const pole = north >= 75 && south >= 30 ? 90 : south <= -75 && north <= -30 ? -90 : 0;
   const middle = [(west + east) / 2, east - west > 120 ? pole : (south + north) / 2];
-  return viewOf(pole ? azimuthal(middle) : cylindrical(region), regionOutline(region));
+  const isRound = pole !== 0 && east - west >= 360;
+  return { ...viewOf(pole ? azimuthal(middle) : cylindrical(region), regionOutline(region)), isRound };
 }
 
 // Holds the region and these places too. Distant stations round a small region are best seen from that region.

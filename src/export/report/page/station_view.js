@@ -80,9 +80,10 @@ class StationView {
       points.lat.length < station.readings && " (a sample)",
       ", coloured by their residuals. ",
     ];
+    const rings = report.fitted.layers && " A ring round the station is where the first arrival changes branch, and so samples other depths.";
     return [
       map("correction", correction, diverging, "Correction (s); positive is late", coloured, [circles, stationWhereabouts(frame, station)]),
-      map("sigma", sigma, sequential, "Sigma of the correction (s)", plain, resolutionText()),
+      map("sigma", sigma, sequential, "Sigma of the correction (s)", plain, [resolutionText(), rings]),
     ];
   }
 }

@@ -1,7 +1,7 @@
 // The results of `sssc validate`.
 
 const HOLD_TEXTS = { event: "Events", area: "Whole areas", station: "Whole stations" };
-const CORRECTION_TEXTS = { none: "no correction", diagonal: "surfaces, independent errors", full: "surfaces, correlated errors" };
+const CORRECTION_TEXTS = { none: "no correction", diagonal: "surfaces, independent", full: "surfaces, correlated" };
 
 function showValidation() {
   if (!report.validation) {
@@ -44,7 +44,7 @@ function relocationTable(relocations) {
   return [
     html("h3", {}, "Held-out ground-truth events, relocated"),
     table(["Located with", "Locations", "Converged", "Median miss (km)", "90th percentile (km)", "Ellipse (km²)", "Within 90 % ellipse"], relocations.map(row)),
-    note("A miss is measured from the stated epicentre, and so includes that epicentre's own error."),
+    note("The surfaces' errors at different stations are taken as independent, or as correlated. A miss is measured from the stated epicentre, and so includes that epicentre's own error."),
   ];
 }
 
