@@ -7,7 +7,7 @@ const RASTER_DETAIL = 2;
 // Fits a view into a figure. `place` takes [lon, lat] to the drawing, and `locate` takes it back.
 function mapFrame(view, figureWidth, tallest) {
   const { projection, xs, ys } = view;
-  const room = figureWidth - 60;
+  const room = figureWidth - 68;
   const [spanX, spanY] = [xs, ys].map(([low, high]) => Math.max(high - low, 1e-6));
   const scale = Math.min(room / spanX, tallest / spanY);
   const [width, height] = [scale * spanX, scale * spanY];

@@ -10,7 +10,10 @@ class StationView {
   #showsEvents = true;
 
   constructor(land) {
-    this.#coast = coastlines(this.#frame, land, "#2b333b");
+    const coast = coastlines(this.#frame, land, "#2b333b");
+    // A pale edge keeps it visible on the darkest colours.
+    const edge = filled(coast.cloneNode(), { stroke: "#fff", "stroke-width": 1.6, "stroke-opacity": 0.45 }, []);
+    this.#coast = svg("g", {}, edge, coast);
   }
 
   async show(station) {
@@ -69,7 +72,7 @@ class StationView {
       mapFigure({
         ...{ name: `${station.name}-${kind}-${depth_km}km`, title: `${station.name} ${kind}, sources at ${depth_km} km` },
         ...{ caption, frame, surface, scale, scaleLabel },
-        under: [raster(frame, surface, scale), this.#coast.cloneNode()],
+        under: [raster(frame, surface, scale), this.#coast.cloneNode(true)],
         over: [symbols, stationSymbol(frame, station)],
       });
     const coloured = svg("g", { stroke: INK, "stroke-width": 0.35 }, events.map(({ at, residual_s }) => circle(at, radius, { fill: diverging.css(residual_s) })));
@@ -78,7 +81,7 @@ class StationView {
       "Circles are calibration events",
       depths_km.length > 1 && " nearest this depth",
       points.lat.length < station.readings && " (a sample)",
-      ", coloured by their residuals. ",
+      ", coloured by their residuals on the same scale. ",
     ];
     const rings = report.fitted.layers && " A ring round the station is where the first arrival changes branch, and so samples other depths.";
     return [
