@@ -25,6 +25,9 @@ const PLOTTED_EVENTS: usize = 5000;
 const PLOTTED_READINGS: usize = 5000;
 /// Surfaces are compared among this many of the stations with the most data.
 const COMPARED_STATIONS: usize = 80;
+/// Their curve is drawn at 1 km times powers of this, to the far side of the Earth.
+const CURVE_RATIO: f64 = 1.15;
+const CURVE_POINTS: i32 = 72;
 /// The prior is shown at this many distances.
 const PRIOR_DISTANCES: usize = 25;
 
@@ -112,9 +115,9 @@ fn correlation(model: &Model) -> Result<Value, ExportError> {
     let pairs = surface_correlations(model, COMPARED_STATIONS)?;
     let points = pairs.iter().filter_map(|pair| Some([pair.separation_km.round(), thousandths(pair.correlation?)]));
     let decay = Decay::fit(&pairs).map(|decay| {
+        let separations_km = (0..CURVE_POINTS).map(|power| CURVE_RATIO.powi(power));
         json!({
-            "a0": thousandths(decay.a0),
-            "a2": thousandths(decay.a2),
+            "curve": separations_km.map(|km| [km, decay.correlation_at(km)].map(thousandths)).collect::<Vec<_>>(),
             "length_km": decay.length_km.round(),
             "length_range_km": decay.length_range_km.map(f64::round),
         })

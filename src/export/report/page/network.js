@@ -123,7 +123,6 @@ function correlationChart() {
   if (!pairs.length) return html("div", {}, html("h3", {}, title), note("No two stations have well-constrained surfaces over the same area."));
   const [nearest, farthest] = extent(pairs.map(([km]) => Math.max(1, km)));
   const range = [Math.min(10, 10 ** Math.floor(Math.log10(nearest))), Math.max(100, 1.2 * farthest)];
-  const lags = between([Math.log(nearest)], [Math.log(farthest)]).map(([logarithm]) => Math.exp(logarithm));
   const caption = [
     `${counted(pairs.length, "pair")} among the ${whole(stations)} stations with the most data, each kriged alone and compared where data constrain both. `,
     decay
@@ -133,7 +132,7 @@ function correlationChart() {
   return chart(
     { name: "correlation", title, caption, x: { label: "Separation of stations (km)", range, log: true }, y: { label: "Correlation", range: [-1, 1] } },
     dots(pairs.map(([km, correlation]) => [Math.max(1, km), correlation]), BEFORE, "pair of stations"),
-    decay && curve(lags.map((km) => [km, decay.a0 * Math.exp(-km / decay.length_km) - decay.a2]), FITTED, "exponential fit"),
+    decay && curve(decay.curve.filter(([km]) => km >= nearest && km <= farthest), FITTED, "exponential fit"),
   );
 }
 
