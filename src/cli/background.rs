@@ -31,6 +31,11 @@ pub struct BackgroundArguments {
 }
 
 impl BackgroundArguments {
+    /// Models that need no options.
+    pub fn of(background: Vec<PathBuf>) -> Self {
+        Self { background, ..Self::default() }
+    }
+
     /// The stacked models and the files they came from, if any were named. Says how each was understood.
     pub fn read(&self, times: &TravelTimes) -> anyhow::Result<Option<(Background, Vec<InputFile>)>> {
         let options = ModelOptions {
@@ -48,6 +53,5 @@ impl BackgroundArguments {
 
 /// One model that needs no options.
 pub fn read_model(path: &Path, times: &TravelTimes) -> anyhow::Result<Background> {
-    let arguments = BackgroundArguments { background: vec![path.to_owned()], ..BackgroundArguments::default() };
-    Ok(arguments.read(times)?.context("a model was named")?.0)
+    Ok(BackgroundArguments::of(vec![path.to_owned()]).read(times)?.context("a model was named")?.0)
 }

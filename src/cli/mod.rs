@@ -3,11 +3,13 @@
 mod background;
 mod build;
 mod completions;
+mod compare;
 mod config;
 mod convert;
 mod covariance;
 mod demo;
 mod export;
+mod ensemble;
 mod input;
 mod kriging;
 mod locate;
@@ -18,9 +20,11 @@ mod paths;
 mod predict;
 mod report;
 mod residuals;
+mod results;
 mod sensitivity;
 mod simulate;
 mod surrogate;
+mod tomography;
 mod traveltime;
 mod validate;
 
@@ -75,6 +79,9 @@ enum Command {
     Locate(locate::Arguments),
     Surrogate(surrogate::Arguments),
     Sensitivity(sensitivity::Arguments),
+    Ensemble(ensemble::Arguments),
+    Tomography(tomography::Arguments),
+    Compare(compare::Arguments),
     Simulate(simulate::Arguments),
     Convert(convert::Arguments),
     Traveltime(traveltime::Arguments),
@@ -120,6 +127,9 @@ fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {
         Command::Locate(arguments) => locate::run(arguments),
         Command::Surrogate(arguments) => surrogate::run(arguments),
         Command::Sensitivity(arguments) => sensitivity::run(arguments),
+        Command::Ensemble(arguments) => ensemble::run(arguments),
+        Command::Tomography(arguments) => tomography::run(arguments),
+        Command::Compare(arguments) => compare::run(arguments),
         Command::Simulate(arguments) => simulate::run(arguments),
         Command::Convert(arguments) => convert::run(arguments),
         Command::Traveltime(arguments) => traveltime::run(arguments),

@@ -7,7 +7,7 @@ use anyhow::Context;
 use super::{WrongCall, output};
 use crate::{
     covariance::Prior,
-    earth::{Hypocentre, MAX_DEPTH_KM, Model1d, Phase, Position, Region, TravelTimes},
+    earth::{Hypocentre, MAX_DEPTH_KM, MAX_DISTANCE_DEG, Model1d, Phase, Position, Region, TravelTimes},
     model_files,
     surface::{GridRequest, Model},
 };
@@ -148,4 +148,21 @@ pub fn slashed<const N: usize>(text: &str, form: &str) -> Result<[f64; N], Strin
     let numbers: Option<Vec<f64>> =
         text.split('/').map(|part| part.trim().parse().ok().filter(|value: &f64| value.is_finite())).collect();
     numbers.and_then(|numbers| numbers.try_into().ok()).ok_or_else(|| format!("write {form}"))
+}
+
+/// A value parser for a great circle from one `LAT/LON` to another.
+pub fn profile(text: &str) -> Result<[Position; 2], String> {
+    let [lat, lon, end_lat, end_lon] = slashed(text, "LAT/LON/LAT/LON of the two ends, such as 30/90/40/105")?;
+    let place = |lat, lon| Position::new(lat, lon).map_err(|fault| fault.to_string());
+    let ends = [place(lat, lon)?, place(end_lat, end_lon)?];
+    let is_usable = (0.1..=MAX_DISTANCE_DEG).contains(&ends[0].distance_deg(ends[1]));
+    is_usable.then_some(ends).ok_or_else(|| format!("write ends that are 0.1 to {MAX_DISTANCE_DEG} degrees apart"))
+}
+
+/// A value parser for a number within limits above zero.
+pub fn between(text: &str, min: f64, max: f64) -> Result<f64, String> {
+    positive(text)
+        .ok()
+        .filter(|value| (min..=max).contains(value))
+        .ok_or_else(|| format!("write a number from {min} to {max}"))
 }

@@ -1,12 +1,47 @@
 //! Tables of paths, which a command reads and prints again with its answers added.
 
-use std::{io, ops::RangeInclusive};
+use std::{collections::HashMap, io, ops::RangeInclusive, path::Path};
+
+use anyhow::Context;
 
 use super::output;
 use crate::{
-    bulletin::{ReadError, Row},
-    earth::MAX_DEPTH_KM,
+    bulletin::{ReadError, Row, Station, Table},
+    earth::{Hypocentre, MAX_DEPTH_KM},
+    residuals::DEFAULT_DEPTH_KM,
+    surface::{Query, station_named},
 };
+
+/// A table of `station,lat,lon[,depth_km][,gt_km]`, with a query for each row.
+pub struct StationPaths {
+    pub header: Vec<String>,
+    pub rows: Vec<Row>,
+    pub queries: Vec<Query>,
+}
+
+impl StationPaths {
+    pub fn read(path: &Path, listed: &[Station]) -> anyhow::Result<Self> {
+        let table = Table::open(path, &["station", "lat", "lon"])?;
+        let (header, has_depths) = (table.header().to_vec(), table.has("depth_km"));
+        let rows: Vec<Row> = table.collect::<Result<_, _>>()?;
+        let mut stations = HashMap::new();
+        let mut queries = Vec::new();
+        for row in &rows {
+            let name = row.name("station")?;
+            let station = stations.entry(name).or_insert_with(|| station_named(listed, name)).clone();
+            let station = station.with_context(|| format!("{}, line {}", path.display(), row.line()))?;
+            let depth_km = depth_km(row)?
+                .or((!has_depths).then_some(DEFAULT_DEPTH_KM))
+                .ok_or_else(|| row.invalid("depth_km", "a number of km"))?;
+            queries.push(Query {
+                station,
+                source: Hypocentre { position: row.position()?, depth_km },
+                gt_km: within(row, "gt_km", 0.0..=1000.0)?,
+            });
+        }
+        Ok(Self { header, rows, queries })
+    }
+}
 
 /// The number in a cell, if there is one, checked against a range.
 pub fn within(row: &Row, column: &str, range: RangeInclusive<f64>) -> Result<Option<f64>, ReadError> {

@@ -1,17 +1,13 @@
 //! `sssc predict`.
 
-use std::{collections::HashMap, path::PathBuf};
+use std::path::PathBuf;
 
-use anyhow::Context;
-
-use super::{options::Fitted, output, paths};
-use crate::{
-    bulletin::{Row, Table},
-    earth::Hypocentre,
-    files::fixed,
-    residuals::DEFAULT_DEPTH_KM,
-    surface::Query,
+use super::{
+    options::Fitted,
+    output,
+    paths::{self, StationPaths},
 };
+use crate::files::fixed;
 
 /// Corrections and their errors for any paths
 ///
@@ -29,25 +25,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let table = Table::open(&arguments.paths, &["station", "lat", "lon"])?;
-    let (header, has_depths) = (table.header().to_vec(), table.has("depth_km"));
-    let rows: Vec<Row> = table.collect::<Result<_, _>>()?;
     let model = arguments.fitted.open()?;
-    let mut stations = HashMap::new();
-    let mut queries = Vec::new();
-    for row in &rows {
-        let name = row.name("station")?;
-        let station = stations.entry(name).or_insert_with(|| model.station_named(name)).clone();
-        let station = station.with_context(|| format!("{}, line {}", arguments.paths.display(), row.line()))?;
-        let depth_km = paths::depth_km(row)?
-            .or((!has_depths).then_some(DEFAULT_DEPTH_KM))
-            .ok_or_else(|| row.invalid("depth_km", "a number of km"))?;
-        queries.push(Query {
-            station,
-            source: Hypocentre { position: row.position()?, depth_km },
-            gt_km: paths::within(row, "gt_km", 0.0..=1000.0)?,
-        });
-    }
+    let StationPaths { header, rows, queries } = StationPaths::read(&arguments.paths, &model.residuals.stations)?;
     let deepest_km = model.recipe.selection.max_depth_km;
     let too_deep = queries.iter().filter(|query| query.source.depth_km > deepest_km).count();
     if too_deep > 0 {

@@ -106,6 +106,15 @@ impl DataArguments {
         } else {
             self.input.read_stations_only()?
         };
+        self.with_bulletin(bulletin, times, all_depths)
+    }
+
+    /// Reads the models alone, for work that needs no stations.
+    pub fn read_models(&self, all_depths: bool) -> anyhow::Result<Data> {
+        self.with_bulletin(Bulletin::default(), self.base.travel_times()?, all_depths)
+    }
+
+    fn with_bulletin(&self, bulletin: Bulletin, times: TravelTimes, all_depths: bool) -> anyhow::Result<Data> {
         let (background, model_files) = self.background.read(&times)?.unzip();
         let inputs = bulletin.inputs.iter().cloned().chain(model_files.into_iter().flatten()).collect();
         let recipe =
@@ -131,18 +140,22 @@ impl Data {
             };
             anyhow::bail!("no {} reading can be used{advice}\n{}", self.times.phase(), counts(&residuals));
         }
-        if let Some(background) = &self.recipe.background {
-            let sample = residuals.readings.iter().step_by(residuals.readings.len().div_ceil(SAMPLED_PATHS).max(1));
-            let outside = |reading: &Reading| {
-                background.fraction_outside(
-                    &self.times,
-                    residuals.source_of(reading).hypocentre,
-                    residuals.stations[reading.station].site,
-                )
-            };
-            warn_of_paths_outside(background.name(), mean(sample.map(outside)));
-        }
+        warn_of_readings_outside(&self.recipe, &self.times, &residuals);
         Ok(residuals)
+    }
+}
+
+pub fn warn_of_readings_outside(recipe: &Recipe, times: &TravelTimes, residuals: &Residuals) {
+    if let Some(background) = &recipe.background {
+        let sample = residuals.readings.iter().step_by(residuals.readings.len().div_ceil(SAMPLED_PATHS).max(1));
+        let outside = |reading: &Reading| {
+            background.fraction_outside(
+                times,
+                residuals.source_of(reading).hypocentre,
+                residuals.stations[reading.station].site,
+            )
+        };
+        warn_of_paths_outside(background.name(), mean(sample.map(outside)));
     }
 }
 

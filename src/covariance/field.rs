@@ -15,7 +15,7 @@ use super::{
     lattice::{self, Lattice},
     spectrum,
 };
-use crate::earth::{EARTH_RADIUS_KM, Position};
+use crate::earth::{EARTH_RADIUS_KM, Hypocentre, Position};
 
 /// Each size of bump is this much wider than the last, up to the first past `COARSEST_KM`.
 const SIZE_RATIO: f64 = 2.7;
@@ -30,6 +30,8 @@ const KNOT_SPACING: f64 = 4.0 / 3.0;
 const SAMPLE_STEP: f64 = 0.7;
 /// Seconds per unit of fractional slowness below which a node does not matter: 1 ms for a 5 % anomaly.
 const NEGLIGIBLE_S: f64 = 0.02;
+/// A layer's bottom belongs to the next layer, and a point this far above it does not.
+const INSIDE_KM: f64 = 1e-3;
 
 /// Names a bump: its component, its depth knot, and its place on the lattice.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -43,6 +45,16 @@ impl NodeKey {
     /// Index into [`Field::components`].
     pub fn component(self) -> usize {
         (self.0 >> (NODE_BITS + KNOT_BITS)) as usize
+    }
+
+    /// Counted from the top of its layer.
+    pub fn knot(self) -> u32 {
+        self.0 >> NODE_BITS & ((1 << KNOT_BITS) - 1)
+    }
+
+    /// The same for all bumps of one component at one depth knot.
+    pub fn level(self) -> Self {
+        Self(self.0 >> NODE_BITS << NODE_BITS)
     }
 
     /// Distinct for every bump.
@@ -72,6 +84,9 @@ pub struct Field {
     prior: Prior,
     spacings_km: Vec<f64>,
     pub components: Vec<Component>,
+    /// Each layer has one size of bump, which takes all its variance, and `spacings_km` goes by layer.
+    #[serde(default)]
+    is_nodal: bool,
     #[serde(skip)]
     lattices: OnceLock<Vec<Lattice>>,
 }
@@ -85,7 +100,19 @@ impl Field {
         while spacings_km[spacings_km.len() - 1] < COARSEST_KM {
             spacings_km.push(spacings_km[spacings_km.len() - 1] * SIZE_RATIO);
         }
-        let mut field = Self { prior, spacings_km, components: Vec::new(), lattices: OnceLock::new() };
+        Self::expand(prior, spacings_km, false)
+    }
+
+    /// The nodes of a tomographic model: one size of bump in each layer, `spacing_km(top of the layer)` apart.
+    /// The prior's horizontal lengths play no part.
+    pub fn of_nodes(prior: &Prior, moho_km: f64, spacing_km: impl Fn(f64) -> f64) -> Self {
+        let prior = split_at_moho(prior, moho_km);
+        let spacings_km = (0..prior.layers.len()).map(|layer| spacing_km(prior.top_km(layer)).max(FINEST_KM)).collect();
+        Self::expand(prior, spacings_km, true)
+    }
+
+    fn expand(prior: Prior, spacings_km: Vec<f64>, is_nodal: bool) -> Self {
+        let mut field = Self { prior, spacings_km, components: Vec::new(), is_nodal, lattices: OnceLock::new() };
         for (index, layer) in field.prior.layers.iter().enumerate() {
             if layer.typical.sigma_percent > 0.0 || layer.varies_by_place() {
                 let variances = field.variances(index, layer.typical.sigma_percent, layer.typical.horizontal_km);
@@ -109,6 +136,9 @@ impl Field {
     }
 
     fn first_size(&self, layer: usize) -> usize {
+        if self.is_nodal {
+            return layer;
+        }
         let least_km = (self.prior.top_km(layer) / 2.0).min(self.prior.layers[layer].typical.horizontal_km / 2.0);
         self.spacings_km.partition_point(|&spacing_km| spacing_km < least_km).min(self.spacings_km.len() - 1)
     }
@@ -119,7 +149,11 @@ impl Field {
 
     /// For each of a layer's sizes.
     fn variances(&self, layer: usize, sigma_percent: f64, horizontal_km: f64) -> Vec<f64> {
-        let shares = spectrum::shares(self.prior.correlation, horizontal_km, &self.widths_km(layer));
+        let shares = if self.is_nodal {
+            vec![1.0]
+        } else {
+            spectrum::shares(self.prior.correlation, horizontal_km, &self.widths_km(layer))
+        };
         shares.into_iter().map(|share| share * (sigma_percent / 100.0).powi(2)).collect()
     }
 
@@ -192,6 +226,37 @@ impl Field {
         values
     }
 
+    /// The middle of a bump.
+    pub fn centre(&self, key: NodeKey) -> Hypocentre {
+        let component = self.components[key.component()];
+        let (top_km, bottom_km) = (self.prior.top_km(component.layer), self.prior.layers[component.layer].bottom_km);
+        let knots = self.knots(component.layer);
+        let depth_km =
+            if knots.intervals == 0 { (top_km + bottom_km) / 2.0 } else { knots.depth_km(key.knot().into()) };
+        let unit = self.lattices()[component.size].unit_of(key.0 - key.level().0);
+        Hypocentre { position: Position::from_vector(unit), depth_km: depth_km.clamp(top_km, bottom_km - INSIDE_KM) }
+    }
+
+    /// Depths between which the field is close to linear, from the top down, each with the depth at which to ask
+    /// for [`Self::values_at`]. A layer's bottom comes twice: for the values above it, then for those below.
+    pub fn sample_depths_km(&self) -> Vec<[f64; 2]> {
+        const STEPS_PER_KNOT: usize = 4;
+        let mut depths_km = Vec::new();
+        for (index, layer) in self.prior.layers.iter().enumerate() {
+            let knots = self.knots(index);
+            let steps = (1..STEPS_PER_KNOT * knots.intervals).map(|step| step as f64 / STEPS_PER_KNOT as f64);
+            let inner_km = steps.map(|knot| knots.depth_km(knot)).filter(|&km| km < layer.bottom_km - INSIDE_KM);
+            depths_km.extend([knots.top_km].into_iter().chain(inner_km).map(|km| [km, km]));
+            depths_km.push([layer.bottom_km, layer.bottom_km - INSIDE_KM]);
+        }
+        depths_km.extend(self.prior.layers.last().map(|layer| [layer.bottom_km; 2]));
+        depths_km
+    }
+
+    fn lattices(&self) -> &[Lattice] {
+        self.lattices.get_or_init(|| self.spacings_km.iter().map(|&spacing_km| Lattice::new(spacing_km)).collect())
+    }
+
     /// Each layer's components, with the index of its first.
     fn layer_runs(&self) -> impl Iterator<Item = (usize, &[Component])> {
         self.components
@@ -243,9 +308,7 @@ impl Field {
     }
 
     fn deposit(&self, index: usize, unit: Vector3<f64>, at_knots: &[f64], sums: &mut Sums) {
-        let lattices =
-            self.lattices.get_or_init(|| self.spacings_km.iter().map(|&spacing_km| Lattice::new(spacing_km)).collect());
-        lattices[self.components[index].size].bumps_at(unit, &mut sums.bumps);
+        self.lattices()[self.components[index].size].bumps_at(unit, &mut sums.bumps);
         let sigma = self.sigma(index, Some(unit));
         for (knot, amount) in at_knots.iter().enumerate().filter(|(_, amount)| **amount > 0.0) {
             for &(node, value) in &sums.bumps {
@@ -287,6 +350,10 @@ struct Knots {
 }
 
 impl Knots {
+    fn depth_km(&self, knot: f64) -> f64 {
+        self.top_km + self.first_step_km * (knot + self.widening * knot * knot)
+    }
+
     /// Shares `amount` between the knots above and below, keeping the variance at that depth.
     fn add(&self, depth_km: f64, amount: f64, at_knots: &mut [f64]) {
         if self.intervals == 0 {

@@ -42,6 +42,16 @@ impl Lattice {
         Self { step_rad, rings: rings.collect() }
     }
 
+    /// Where a node lies.
+    pub fn unit_of(&self, node: u32) -> Vector3<f64> {
+        let index = self.rings.partition_point(|ring| ring.first_node <= node) - 1;
+        let ring = self.rings[index];
+        let turns = (f64::from(node - ring.first_node) - 0.5 * (index % 2) as f64) / f64::from(ring.count);
+        let (sin_lon, cos_lon) = (TAU * turns).sin_cos();
+        let sin_lat = ((index as f64 + 0.5) * self.step_rad - FRAC_PI_2).sin();
+        Vector3::new(ring.cos_lat * cos_lon, ring.cos_lat * sin_lon, sin_lat)
+    }
+
     /// Replaces `bumps` by the nodes that reach `unit`, with their values there.
     pub fn bumps_at(&self, unit: Vector3<f64>, bumps: &mut Vec<(u32, f64)>) {
         bumps.clear();

@@ -4,6 +4,7 @@
 //! [`Field`] expands the field in independent bumps, which is the form that the joint solver estimates.
 
 pub mod direct;
+mod ensemble;
 mod field;
 mod kernel;
 mod lattice;
@@ -11,6 +12,7 @@ pub mod operator;
 mod prior;
 mod spectrum;
 
+pub use ensemble::{Ensemble, EnsembleNode};
 pub use field::{Field, NodeKey, Sensitivity};
 pub use kernel::{Kernel, KernelPoint, KernelTracer};
 pub use prior::{Area, Correlation, Heterogeneity, Layer, Prior, PriorError, Quantity, ValueMap};

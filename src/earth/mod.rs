@@ -14,6 +14,6 @@ pub use model1d::{Model1d, ModelError, Phase};
 pub use position::{EARTH_RADIUS_KM, GreatCircle, Hypocentre, KM_PER_DEG, Position, PositionError, Site, wrap_lon};
 pub use rays::{Arrival, MAX_DEPTH_KM, MAX_DISTANCE_DEG, Prediction, RayCache, RayPoint, SourceRays, TravelTimes};
 pub use volume::{
-    Background, CRUST_LAYERS, CrustLayers, MAX_MODEL_NODES, Maps, ModelPart, Profile, Quantity, Slice, SliceSolver,
+    Background, CRUST_LAYERS, CrustLayers, GridNodes, MAX_MODEL_NODES, Maps, ModelPart, Profile, Quantity, SliceSolver,
     SpeedGrid, StationDelays, VolumeError, check_model_size,
 };

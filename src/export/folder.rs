@@ -6,7 +6,7 @@
 use std::{
     collections::BTreeMap,
     fs::{self, File, TryLockError},
-    io,
+    io::{self, Write},
     path::{Component, Path, PathBuf},
 };
 
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::{ExportError, NamedFile, manifest};
 use crate::{
     earth::Phase,
-    files::{FileError, sha256, write_bytes},
+    files::{FileError, file_sha256, sha256, write_bytes, write_whole},
 };
 
 const PRIVATE: &str = ".sssc";
@@ -53,6 +53,11 @@ impl Folder {
     /// Where a result is made that is to replace an earlier one.
     pub fn pending(&self, phase: Phase) -> PathBuf {
         self.root.join(PRIVATE).join(format!("pending-{phase}"))
+    }
+
+    /// Where the tiles of a matrix too large for memory are kept.
+    pub fn tiles(&self, phase: Phase) -> PathBuf {
+        self.root.join(PRIVATE).join(format!("tiles-{phase}"))
     }
 
     /// Held by the one shard that writes the network's files.
@@ -112,6 +117,42 @@ pub(super) struct Shelf {
     pub phase: Phase,
 }
 
+/// The files of one run of a command. Once it is finished, those that only its last run wrote are gone.
+#[derive(Debug)]
+pub struct Results {
+    shelf: Shelf,
+    receipt: Receipt,
+}
+
+impl Results {
+    pub fn new(folder: &Folder, command: &str, phase: Phase) -> Self {
+        let receipt = Receipt { job: command.to_owned(), files: BTreeMap::new() };
+        Self { shelf: Shelf { root: folder.root.clone(), phase }, receipt }
+    }
+
+    /// Writes a file, named from the root.
+    pub fn add(&mut self, path: &str, bytes: &[u8]) -> Result<(), FileError> {
+        self.add_with(path, |file| file.write_all(bytes))
+    }
+
+    /// The same for content that is too large to hold.
+    pub fn add_with(
+        &mut self,
+        path: &str,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), FileError> {
+        let target = self.shelf.root.join(path);
+        write_whole(&target, |file| fill(file))?;
+        self.receipt.files.insert(path.to_owned(), file_sha256(&target).map_err(FileError::on("read", &target))?);
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<(), FileError> {
+        // In a folder of its own, where it cannot be taken for a station's.
+        self.shelf.sign(&format!("{}/files", self.receipt.job), &self.receipt)
+    }
+}
+
 impl Shelf {
     fn receipts(&self) -> PathBuf {
         self.root.join(PRIVATE).join(self.phase.name())
@@ -141,7 +182,7 @@ impl Shelf {
     }
 
     fn is_intact(&self, path: &str, checksum: &str) -> bool {
-        fs::read(self.root.join(path)).is_ok_and(|bytes| sha256(&bytes) == checksum)
+        file_sha256(&self.root.join(path)).is_ok_and(|found| found == checksum)
     }
 
     pub fn is_done(&self, set: &str, job: &str) -> bool {

@@ -8,6 +8,7 @@ mod gis;
 mod gridding;
 mod locators;
 mod manifest;
+mod misfit_plot;
 mod network_files;
 mod report;
 mod station_files;
@@ -15,7 +16,7 @@ mod validation_file;
 
 use accuracy::Accuracy;
 pub use delivery::{Delivered, Delivery, FormatError};
-pub use folder::{Access, Folder};
+pub use folder::{Access, Folder, Results};
 pub use geotiff::{RasterInfo, geotiff};
 pub use gis::{export_geotiff, export_netcdf};
 pub use gridding::{GridJob, Run, Shard};
@@ -24,6 +25,7 @@ pub use locators::{
 };
 pub use manifest::{fit_summary, stored_request};
 pub use report::report_names;
+pub use misfit_plot::misfit_plot;
 pub use station_files::surface_files;
 pub use validation_file::{save_validation, stored_validation};
 

@@ -3,13 +3,23 @@
 mod atomic;
 mod names;
 mod table;
+mod tiles;
 
 pub use atomic::{FileError, write_bytes, write_whole};
 pub use names::file_stems;
 pub use table::{TableWriter, fixed};
+pub use tiles::{TileError, Tiles};
 
 /// The SHA-256 digest in hexadecimal.
 pub fn sha256(bytes: &[u8]) -> String {
     use sha2::Digest;
     format!("{:x}", sha2::Sha256::digest(bytes))
+}
+
+/// The same of a file, which is read in pieces.
+pub fn file_sha256(path: &std::path::Path) -> std::io::Result<String> {
+    use sha2::Digest;
+    let mut digest = sha2::Sha256::new();
+    std::io::copy(&mut std::fs::File::open(path)?, &mut digest)?;
+    Ok(format!("{:x}", digest.finalize()))
 }

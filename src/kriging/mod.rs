@@ -23,6 +23,7 @@ pub use empirical::{DistanceBin, LagBin, empirical_variogram, model_error_by_dis
 pub use joint::{PathPosterior, StationPaths};
 pub use local::LocalTerm;
 pub use noise::Noise;
+pub use robust::{OUTLIER_SIGMAS, Weighting, extra_variance_s2};
 pub use variogram::{Shape, Structure, Variogram, VariogramChoice};
 
 use crate::{

@@ -53,7 +53,7 @@ impl Noise {
     }
 
     /// Where a fit starts.
-    pub(super) fn starting(phase: Phase) -> Self {
+    pub fn starting(phase: Phase) -> Self {
         let scale = phase.time_scale().powi(2);
         let stated = OriginNoise {
             time_s2: 0.03,
@@ -164,7 +164,7 @@ impl Noise {
     }
 
     /// A reading's delay for one standard deviation of each of its origin's errors.
-    pub(super) fn event_row(&self, residuals: &Residuals, reading: &Reading) -> Vector4<f64> {
+    pub fn event_row(&self, residuals: &Residuals, reading: &Reading) -> Vector4<f64> {
         let [north, east, down] = reading.gradient_s_km;
         self.origin_variances(residuals.source_of(reading).ground_truth)
             .map(f64::sqrt)

@@ -1,6 +1,7 @@
 //! The files that hold 3-D Earth models and priors. Formats are recognised by content.
 
 mod crust1;
+mod ensemble;
 mod header;
 mod load;
 mod netcdf;
@@ -14,7 +15,8 @@ mod tests;
 mod variables;
 mod write;
 
+pub use ensemble::read_ensemble;
 pub use load::{ModelOptions, read_background};
-pub use prior::{prior_text, read_prior};
+pub use prior::{prior_text, prior_text_with_rasters, read_prior};
 pub use variables::Unit;
 pub use write::write_speed_grid;

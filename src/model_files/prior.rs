@@ -133,14 +133,21 @@ fn read_map(path: &Path, quantity: Quantity) -> Result<ValueMap, Box<dyn std::er
 
 /// The file for a prior's typical values. What varies by place is left out.
 pub fn prior_text(prior: &Prior) -> String {
+    prior_text_with_rasters(prior, &[])
+}
+
+/// The same, naming a raster of `sigma_percent` for each of the first layers.
+pub fn prior_text_with_rasters(prior: &Prior, sigma_rasters: &[String]) -> String {
+    let mut rasters =
+        sigma_rasters.iter().map(|name| format!("sigma_percent_raster = {}\n", toml::Value::from(&**name)));
     let correlation = match prior.correlation {
         Correlation::Exponential => "exponential",
         Correlation::Gaussian => "gaussian",
     };
     prior.layers.iter().fold(format!("correlation = \"{correlation}\"\n"), |text, Layer { bottom_km, typical, .. }| {
         format!(
-            "{text}\n[[layer]]\nbottom_km = {bottom_km}\nsigma_percent = {:.3}\nhorizontal_km = {:.0}\nvertical_km = {}\n",
-            typical.sigma_percent, typical.horizontal_km, typical.vertical_km
+            "{text}\n[[layer]]\nbottom_km = {bottom_km}\nsigma_percent = {:.3}\nhorizontal_km = {:.0}\nvertical_km = {}\n{}",
+            typical.sigma_percent, typical.horizontal_km, typical.vertical_km, rasters.next().unwrap_or_default()
         )
     })
 }

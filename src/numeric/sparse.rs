@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
     let mut others = b.iter().peekable();
@@ -14,6 +14,21 @@ pub fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
         }
     }
     sum
+}
+
+#[inline]
+pub fn dot_dense(entries: &[(u32, f32)], dense: &[f64]) -> f64 {
+    let (chunks, rest) = entries.as_chunks::<4>();
+    let product = |&(index, value): &(u32, f32)| f64::from(value) * dense[index as usize];
+    let sums = chunks.iter().fold([0.0; 4], |sums, chunk| [0, 1, 2, 3].map(|lane| sums[lane] + product(&chunk[lane])));
+    sums.iter().sum::<f64>() + rest.iter().map(product).sum::<f64>()
+}
+
+/// Every key that any of the vectors has, in order.
+pub fn keys<'a, K: Hash + Ord + Copy + 'a>(vectors: impl IntoIterator<Item = &'a Vec<(K, f32)>>) -> Vec<K> {
+    let mut keys = Vec::from_iter(vectors.into_iter().flatten().map(|&(key, _)| key).collect::<FxHashSet<K>>());
+    keys.sort_unstable();
+    keys
 }
 
 /// The same matrix by columns: for each key, its rows in order. Iteration order depends only on the input.

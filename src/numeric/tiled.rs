@@ -21,6 +21,8 @@ pub enum Stage {
     Factor,
     FactorInverse,
     Inverse,
+    /// Whatever the caller goes on to make of the inverse.
+    Derived,
 }
 
 /// Names a tile; `row >= column`.

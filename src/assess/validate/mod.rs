@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 pub use borrowing::BorrowingCheck;
 pub use relocation::{LocationScore, Relocation, Relocations, Sparse};
-pub use scores::{HeldOut, Misfit, Score, Scores};
+pub use scores::{HeldOut, MIN_EVENT_READINGS, Misfit, Score, Scores};
 
 use crate::{
     kriging::{Host, KrigingError, Method},

@@ -12,7 +12,7 @@ use crate::{
 /// A P residual this far from its station's median is a blunder, which no surface could predict, and is not scored.
 const BLUNDER_S: f64 = 5.0;
 /// An event needs this many readings before its mean is taken out.
-const MIN_EVENT_READINGS: usize = 4;
+pub const MIN_EVENT_READINGS: usize = 4;
 /// A station is flagged if it has this many readings and is worse by this many standard errors.
 const FLAG_READINGS: usize = 10;
 const FLAG_STANDARD_ERRORS: f64 = 2.0;

@@ -137,6 +137,29 @@ impl Lattice {
     }
 }
 
+/// The nodes of a longitude-latitude grid, numbered with longitude varying fastest.
+#[derive(Debug, Clone)]
+pub struct GridNodes(Lattice);
+
+impl GridNodes {
+    /// At most 2^24 nodes, whose numbers single precision holds exactly.
+    pub fn new(lons_deg: &[f64], lats_deg: &[f64]) -> Result<Self, VolumeError> {
+        let count = lons_deg.len().saturating_mul(lats_deg.len());
+        if count > 1 << f32::MANTISSA_DIGITS {
+            return Err(VolumeError::TooLarge([lons_deg.len(), lats_deg.len(), 1]));
+        }
+        let values = (0..count).map(|node| node as f32).collect();
+        Lattice::new(&Maps { lons_deg: lons_deg.to_vec(), lats_deg: lats_deg.to_vec(), values }, 1).map(Self)
+    }
+
+    /// The nodes that count at a point, with their weights. These fade out past the grid's edge, as a model does.
+    pub fn around(&self, position: Position) -> Vec<(usize, f64)> {
+        let Some(Corners { columns_and_weights, presence }) = self.0.corners(position) else { return Vec::new() };
+        let weighted = columns_and_weights.into_iter().map(|(column, weight)| (column[0] as usize, weight * presence));
+        weighted.filter(|&(_, weight)| weight > 0.0).collect()
+    }
+}
+
 /// An axis in rising order, each value with the index that it had.
 fn sorted(axis: &'static str, degrees: &[f64], range: RangeInclusive<f64>) -> Result<Vec<(f64, usize)>, VolumeError> {
     if let Some(&value) = degrees.iter().find(|value| !range.contains(value)) {

@@ -19,6 +19,6 @@ pub use crust::{CRUST_LAYERS, CrustLayers};
 pub use delays::StationDelays;
 pub use error::{MAX_MODEL_NODES, VolumeError, check_model_size};
 pub use gridded::{Quantity, SpeedGrid};
-pub use lattice::Maps;
+pub use lattice::{GridNodes, Maps};
 pub use profile::Profile;
-pub use slice::{Slice, SliceSolver};
+pub use slice::SliceSolver;

@@ -26,6 +26,14 @@ impl Profile {
         self.speeds_km_s.sides(depth_km)[1]
     }
 
+    /// With the logarithm of slowness raised by amounts that are linear between these depths, which must not be
+    /// empty. To first order an amount is a fraction of slowness, and no amount makes a speed negative.
+    pub fn slowed(&self, depths_km_and_amounts: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let factors = Curve::from_iter(depths_km_and_amounts.into_iter().map(|(km, amount)| (km, (-amount).exp())));
+        let speeds_km_s = Curve::combine([&self.speeds_km_s, &factors], |[km_s, factor]| km_s * factor);
+        Self { speeds_km_s, moho_km: self.moho_km }
+    }
+
     /// The speed from which rock counts as mantle, if this is the 1-D model.
     pub(super) fn slowest_mantle_km_s(&self) -> f64 {
         let [crust_km_s, mantle_km_s] = self.speeds_km_s.sides(self.moho_km);

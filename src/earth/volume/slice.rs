@@ -4,7 +4,6 @@
 use std::{f64::consts::PI, sync::OnceLock};
 
 use super::{
-    curve::Curve,
     eikonal::Front,
     mesh::{Bracket, Mesh},
     profile::Profile,
@@ -13,8 +12,6 @@ use crate::earth::{MAX_DEPTH_KM, TravelTimes};
 
 /// Most sources are in the top rows, down to about 70 km. Keeping only these saves more than half the memory.
 const SHALLOW_ROWS: usize = 32;
-/// A speed function is sampled this far to each side of a row, to tell the sides of a discontinuity apart.
-const SIDE_KM: f64 = 1e-6;
 
 /// Solves slices against one 1-D model. Worth keeping, since it holds that model's own solution.
 #[derive(Debug)]
@@ -59,20 +56,16 @@ impl SliceSolver {
         Self { mesh: Mesh::new(&base, levels_km), base, base_times: OnceLock::new() }
     }
 
-    /// The slice out to `reach_deg` in which `speed_km_s(angle_rad, depth_km)` is the speed, with the angle counted
-    /// from the station. Speeds must be above zero. Only the 1-D model's discontinuities stay sharp.
-    pub fn solve(&self, reach_deg: f64, speed_km_s: impl Fn(f64, f64) -> f64) -> Slice<'_> {
-        self.solve_profiles(reach_deg, |angle_rad| {
-            let sides = self.mesh.depths_km.iter().flat_map(|&km| [(km, (km - SIDE_KM).max(0.0)), (km, km + SIDE_KM)]);
-            let speeds_km_s = Curve::from_iter(sides.map(|(km, side_km)| (km, speed_km_s(angle_rad, side_km))));
-            Profile { speeds_km_s, moho_km: self.base.moho_km }
-        })
+    /// The angles from the station at which [`Self::solve`] asks for profiles.
+    pub fn angles_rad(&self, reach_deg: f64) -> &[f64] {
+        &self.mesh.angles_rad[..self.spot(reach_deg.to_radians(), 0.0).columns.before + 2]
     }
 
-    /// The same from `profile_at(angle_rad)`, whose Moho stays sharp at any depth.
-    pub fn solve_profiles(&self, reach_deg: f64, profile_at: impl Fn(f64) -> Profile) -> Slice<'_> {
+    /// The slice out to `reach_deg` in which `profile_at(column)` holds at each of [`Self::angles_rad`].
+    pub fn solve(&self, reach_deg: f64, profile_at: impl Fn(usize) -> Profile) -> Slice<'_> {
         let reach_rad = reach_deg.to_radians().max(0.0);
-        Slice { solver: self, times: self.solve_all_depths(reach_rad, profile_at), reach_rad }
+        let at_angle = |angle_rad: f64| profile_at(self.mesh.angles_rad.partition_point(|&rad| rad < angle_rad));
+        Slice { solver: self, times: self.solve_all_depths(reach_rad, at_angle), reach_rad }
     }
 
     fn solve_all_depths(&self, reach_rad: f64, profile_at: impl Fn(f64) -> Profile) -> SliceTimes {

@@ -148,7 +148,11 @@ fn a_tilted_linear_gradient_gives_the_times_of_its_circular_rays() {
     };
     let speed_km_s = |[x_km, z_km]: [f64; 2]| 6.0 + along_per_s * x_km + down_per_s * z_km;
     let solver = SliceSolver::new(&times);
-    let slice = solver.solve(8.0, |angle_rad, depth_km| speed_km_s(offset_km(angle_rad, depth_km)));
+    let uniform = Profile::of_model(times.model(), Phase::P);
+    let slice = solver.solve(8.0, |column| {
+        let slowing = |depth_km: f64| (6.0 / speed_km_s(offset_km(solver.angles_rad(8.0)[column], depth_km))).ln();
+        uniform.slowed([0.0, 2891.0].map(|depth_km| (depth_km, slowing(depth_km))))
+    });
     for (distance_deg, depth_km) in [(0.0, 100.0), (0.5, 10.0), (2.0, 0.0), (3.0, 150.0), (8.0, 20.0_f64)] {
         let offset = offset_km(f64::to_radians(distance_deg), depth_km);
         let (chord_km, gradient) = (offset[0].hypot(offset[1]), along_per_s.hypot(down_per_s));

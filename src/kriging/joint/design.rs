@@ -118,11 +118,3 @@ impl<'a> Design<'a> {
         entries.for_each(|(node, delay_s)| *delay_s *= ratios[self.nodes[*node as usize].component()]);
     }
 }
-
-/// A row's delay for these amplitudes of the nodes.
-pub(super) fn delay_s(row: &[(u32, f32)], amplitudes: &[f64]) -> f64 {
-    let (chunks, rest) = row.as_chunks::<4>();
-    let product = |&(node, delay_s): &(u32, f32)| f64::from(delay_s) * amplitudes[node as usize];
-    let sums = chunks.iter().fold([0.0; 4], |sums, chunk| [0, 1, 2, 3].map(|lane| sums[lane] + product(&chunk[lane])));
-    sums.iter().sum::<f64>() + rest.iter().map(product).sum::<f64>()
-}

@@ -7,7 +7,7 @@ use nalgebra::{Matrix4, Vector4};
 use rayon::prelude::*;
 
 use super::{
-    design::{Design, StationDesign, delay_s},
+    design::{Design, StationDesign},
     origins::event_variances_left_out_s2,
 };
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
         points::{Points, point_of},
         robust::{self, OUTLIER_SIGMAS, Weighting},
     },
-    numeric::{conjugate_gradients, dense::Cholesky},
+    numeric::{conjugate_gradients, dense::Cholesky, sparse::dot_dense},
 };
 
 /// Tolerances: enough to judge outliers by, and enough for corrections to a millisecond.
@@ -142,7 +142,7 @@ impl<'a> System<'a> {
                 let paths_s: Vec<f64> = station
                     .rows
                     .iter()
-                    .map(|row| amplitudes.map_or(0.0, |amplitudes| delay_s(row, amplitudes)))
+                    .map(|row| amplitudes.map_or(0.0, |amplitudes| dot_dense(row, amplitudes)))
                     .collect();
                 let (data, weights) = self.krige(index, |cluster, reading| value_s(paths_s[cluster], reading));
                 for (cluster, (datum, weight)) in data.iter().zip(weights).enumerate() {
@@ -244,7 +244,7 @@ impl<'a> Solved<'a> {
         let design = system.design;
         let mut path_s = vec![0.0; design.residuals.readings.len()];
         for (cluster, row) in design.stations.iter().flat_map(|station| station.clusters.iter().zip(&station.rows)) {
-            let shared_s = delay_s(row, unknowns);
+            let shared_s = dot_dense(row, unknowns);
             cluster.members.iter().for_each(|&member| path_s[member] = shared_s);
         }
         let event_s = (0..path_s.len()).map(|reading| system.event_s(unknowns, reading)).collect();

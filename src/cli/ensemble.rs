@@ -1,0 +1,373 @@
+//! `sssc ensemble`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::{
+    WrongCall,
+    build::lock,
+    options::{GridArguments, between, positive, profile, read_prior, slashed},
+    output,
+    residuals::{Data, DataArguments, counts},
+    results::{Sheet, raster_stations, save_raster},
+};
+use crate::{
+    assess::ensemble::{Case, ErrorLine, MonteCarlo, Spread, Transect, Uncertainty},
+    bulletin::counted,
+    covariance::Ensemble,
+    earth::{Background, GreatCircle, Grid, KM_PER_DEG, MAX_DISTANCE_DEG, ModelPart, Position, Region},
+    export::{Access, Results},
+    files::fixed,
+    model_files::{prior_text_with_rasters, read_ensemble, write_speed_grid},
+    numeric::stats::mean,
+    residuals::Residuals,
+    surface::{GridPlan, GridRequest, Level, Recipe},
+};
+
+/// Monte Carlo uncertainty of a 3-D model's travel times
+///
+/// Traces first arrivals through random realisations of the model, drawn from --profiles or from --prior. Writes a
+/// raster of sigma for each station, and prints the error against distance. With a bulletin it also fits
+/// E = E0 + C x distance to the model's misfit; a bulletin alone gives only that.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  sssc ensemble --prior B --background model.nc --stations stations.csv --only ULN --out uncertainty
+  sssc ensemble --profiles members.csv --profile 30/90/45/105 --case uncorrelated,realistic,maximal --sigma-factor 3
+  sssc ensemble my-bulletin --background model.nc")]
+pub struct Arguments {
+    /// Folder for the results
+    #[arg(long, value_name = "DIR", default_value = "ensemble")]
+    out: PathBuf,
+    /// Acceptable 1-D profiles under each node of a grid: CSV with lon,lat,member,depth_km and vp or vs in km/s
+    #[arg(long, value_name = "FILE")]
+    profiles: Option<PathBuf>,
+    /// Point-wise sigmas and correlation lengths: a TOML file, or one of Reiter et al.'s cases A to F
+    #[arg(long, value_name = "FILE|CASE", conflicts_with = "profiles", value_hint = clap::ValueHint::FilePath)]
+    prior: Option<String>,
+    /// How the model's errors are correlated horizontally
+    #[arg(long, value_delimiter = ',', default_value = "realistic", value_parser = case_parser())]
+    case: Vec<Case>,
+    /// Of the profiles' errors in the realistic case [default: as far as the average model stays similar]
+    #[arg(long, value_name = "KM", requires = "profiles", value_parser = positive)]
+    correlation_length: Option<f64>,
+    /// Random models to trace through; sigma is good to 1 / sqrt(2 N)
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(2..=1_000_000))]
+    realisations: u32,
+    /// Call this many standard deviations the uncertainty; the method's authors take 3
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = positive)]
+    sigma_factor: f64,
+    /// How far from each station to trace
+    #[arg(long, value_name = "DEG", default_value_t = 20.0, value_parser = |text: &str| between(text, 0.1, MAX_DISTANCE_DEG))]
+    reach: f64,
+    /// Slices round each station
+    #[arg(long, value_name = "N", default_value_t = 24, value_parser = clap::value_parser!(u16).range(1..=720))]
+    azimuths: u16,
+    /// Also trace from the first of these points to the second, and write the similarity matrix of that line
+    #[arg(long, value_name = "LAT/LON/LAT/LON", allow_hyphen_values = true, value_parser = profile)]
+    profile: Option<[Position; 2]>,
+    /// Distances over which a bulletin's error is fitted, in degrees
+    #[arg(long, value_name = "MIN/MAX", default_value = "3/15", value_parser = |text: &str| slashed::<2>(text, "MIN/MAX, such as 3/15"))]
+    fit_distances: [f64; 2],
+    /// The same seed gives the same realisations
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    #[command(flatten)]
+    data: DataArguments,
+    #[command(flatten)]
+    grid: GridArguments,
+}
+
+fn case_parser() -> impl TypedValueParser<Value = Case> {
+    PossibleValuesParser::new(Case::ALL.map(Case::name))
+        .map(|name| Case::ALL.into_iter().find(|case| case.name() == name).unwrap_or(Case::Realistic))
+}
+
+impl Arguments {
+    /// Reads all input. An ensemble's median goes over the background.
+    fn read(&self) -> anyhow::Result<(Data, Option<Uncertainty>)> {
+        let input = &self.data.input;
+        let (has_stations, is_traced) =
+            (input.has_bulletin() || !input.stations.is_empty(), self.prior.is_some() || self.profiles.is_some());
+        if !is_traced && (!input.has_bulletin() || self.profile.is_some()) {
+            return Err(
+                WrongCall("give the model's uncertainty with --profiles FILE or --prior FILE|CASE".to_owned()).into()
+            );
+        }
+        if !has_stations && self.profile.is_none() {
+            return Err(
+                WrongCall("say where to trace, with --stations FILE, a bulletin or --profile".to_owned()).into()
+            );
+        }
+        let all_depths = !self.grid.depths.is_empty();
+        let mut data =
+            if has_stations { self.data.read(all_depths, false)? } else { self.data.read_models(all_depths)? };
+        let uncertainty = match (&self.prior, &self.profiles) {
+            (Some(name), _) => Some(Uncertainty::Prior(read_prior(name, data.times.model().moho_km)?)),
+            (None, Some(path)) => {
+                let ensemble = Box::new(read_profiles(path, &mut data)?);
+                Some(Uncertainty::Profiles { ensemble, correlation_length_km: self.correlation_length })
+            }
+            (None, None) => None,
+        };
+        Ok((data, uncertainty))
+    }
+
+    fn cases(&self) -> impl Iterator<Item = Case> {
+        Case::ALL.into_iter().filter(|case| self.case.contains(case))
+    }
+
+    fn azimuths_deg(&self) -> Vec<f64> {
+        (0..self.azimuths).map(|step| 360.0 * f64::from(step) / f64::from(self.azimuths)).collect()
+    }
+
+    /// By default a raster covers the circle that is traced.
+    fn plan(&self, residuals: &Residuals, recipe: &Recipe, centre: Position) -> Result<GridPlan, WrongCall> {
+        let rings = [0.25, 0.5, 0.75, 1.0]
+            .into_iter()
+            .flat_map(|share| (0..360).map(move |azimuth_deg| centre.travel(azimuth_deg.into(), share * self.reach)));
+        let poles = [-90.0, 90.0]
+            .map(|lat| Position { lat, lon: 0.0 })
+            .into_iter()
+            .filter(|pole| pole.distance_deg(centre) < self.reach);
+        let region = self.grid.region.or_else(|| Region::covering(rings.chain(poles), 0.1));
+        GridPlan::new(residuals, recipe.phase, &GridRequest { region, ..self.grid.request() })
+            .map_err(|fault| WrongCall(fault.to_string()))
+    }
+}
+
+fn read_profiles(path: &Path, data: &mut Data) -> anyhow::Result<Ensemble> {
+    let ensemble = read_ensemble(path, data.times.phase())?;
+    let (name, median) =
+        (path.file_name().unwrap_or_default().to_string_lossy(), ModelPart::Speeds(ensemble.median.clone()));
+    let average = match data.recipe.background.take() {
+        Some(under) => under.with(&name, &median, &data.times),
+        None => Background::new(&name, &median, &data.times),
+    };
+    data.recipe.background = Some(average.with_context(|| path.display().to_string())?);
+    output::note(format!(
+        "{name}: {} profiles under {} nodes, at {} depths from {} to {} km",
+        ensemble.nodes.iter().map(|node| node.errors.len()).sum::<usize>(),
+        ensemble.nodes.len(),
+        ensemble.depths_km.len(),
+        ensemble.depths_km[0],
+        ensemble.depths_km[ensemble.depths_km.len() - 1]
+    ));
+    Ok(ensemble)
+}
+
+pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let (data, uncertainty) = arguments.read()?;
+    let (residuals, recipe, phase) = (data.residuals()?, &data.recipe, data.times.phase());
+    let stations = raster_stations(&residuals, &arguments.grid.only)?;
+    let centres = stations.iter().map(|&(station, _)| residuals.stations[station].site.position);
+    let plans: Vec<GridPlan> = centres
+        .chain(arguments.profile.map(|ends| ends[0]))
+        .map(|centre| arguments.plan(&residuals, recipe, centre))
+        .collect::<Result<_, _>>()?;
+    let line = ErrorLine::fit(&residuals, &data.times, arguments.fit_distances);
+    if line.is_none() && arguments.data.input.has_bulletin() {
+        let [near_deg, far_deg] = arguments.fit_distances;
+        let problem = format!(
+            "too few readings from {near_deg} to {far_deg} degrees to fit E0 + C x distance; see --fit-distances"
+        );
+        anyhow::ensure!(uncertainty.is_some(), problem);
+        output::warn(problem);
+    }
+
+    let folder = lock(&arguments.out, Access::Alone)?;
+    let mut results = Results::new(&folder, "ensemble", phase);
+    let mut printed = line.map(|line| save_error_line(&line, &mut results, recipe)).transpose()?;
+    if let Some(uncertainty) = &uncertainty {
+        let run = MonteCarlo {
+            times: &data.times,
+            average: recipe.background.as_ref(),
+            uncertainty,
+            realisations: arguments.realisations as usize,
+            seed: arguments.seed,
+            factor: arguments.sigma_factor,
+        };
+        let errors =
+            Sheet::new("station,case,depth_km,distance_deg,time_s,sigma_s,relative_percent,shift_s,kernel_sigma_s");
+        let mut job = Job { arguments: &arguments, recipe, run, results: &mut results, errors };
+        job.save_average_and_priors()?;
+        if let Some(ends) = arguments.profile {
+            job.trace_profile(ends, &plans[stations.len()].levels)?;
+        }
+        job.trace_stations(&residuals, &stations, &plans)?;
+        job.errors.save(job.results, &format!("{phase}.ensemble-errors.csv"))?;
+        printed = Some(job.errors);
+    }
+    results.finish()?;
+    if arguments.data.input.has_bulletin() {
+        output::note(counts(&residuals));
+    }
+    output::note(format!("Wrote the results to {}", arguments.out.display()));
+    Ok(printed.map_or(Ok(()), |sheet| sheet.print())?)
+}
+
+/// Gives the table of the line's coefficients.
+fn save_error_line(line: &ErrorLine, results: &mut Results, recipe: &Recipe) -> anyhow::Result<Sheet> {
+    let mut bins = Sheet::new("distance_deg,readings,rms_s,line_s");
+    for bin in &line.bins {
+        let line_s = line.offset_s + line.slope_s_deg * bin.distance_deg;
+        bins.push(
+            &[&fixed(bin.distance_deg, 2), &bin.readings.to_string()],
+            [bin.rms_s, line_s].map(|value| fixed(value, 3)),
+        );
+    }
+    bins.save(results, &format!("{}.ensemble-misfit.csv", recipe.phase))?;
+    let percent = 100.0 * line.relative_error;
+    let mut sheet = Sheet::new("e0_s,c_s_deg,c_error_s_deg,relative_percent");
+    sheet.push(&[], [line.offset_s, line.slope_s_deg, line.slope_error_s_deg, percent].map(|value| fixed(value, 4)));
+    sheet.save(results, &format!("{}.ensemble-line.csv", recipe.phase))?;
+    output::note(format!(
+        "The bulletin's misfit is {:.2} s {:+.3} (+-{:.3}) s per degree, a relative error of {percent:.2} %",
+        line.offset_s, line.slope_s_deg, line.slope_error_s_deg
+    ));
+    Ok(sheet)
+}
+
+/// The tracing, and the files that come of it.
+struct Job<'a> {
+    arguments: &'a Arguments,
+    recipe: &'a Recipe,
+    run: MonteCarlo<'a>,
+    results: &'a mut Results,
+    errors: Sheet,
+}
+
+impl Job<'_> {
+    /// An ensemble of profiles as a `--background` and a `--prior`.
+    fn save_average_and_priors(&mut self) -> anyhow::Result<()> {
+        let Uncertainty::Profiles { ensemble, correlation_length_km } = self.run.uncertainty else { return Ok(()) };
+        let phase = self.recipe.phase;
+        self.results.add_with(&format!("{phase}.ensemble-median.csv"), |file| {
+            write_speed_grid(file, &ensemble.median, phase)
+        })?;
+        let region = Region::covering(ensemble.nodes.iter().map(|node| node.position), 0.0).unwrap_or(Region::GLOBE);
+        let grid = Grid::new(region, (ensemble.spacing_km / KM_PER_DEG / 2.0).clamp(0.2, 5.0))?;
+        let mut rasters = Vec::new();
+        for case in self.arguments.cases() {
+            let horizontal_km = self.run.horizontal_km(ensemble, *correlation_length_km, case);
+            let (prior, sigmas_percent) =
+                ensemble.prior(self.run.times.model().moho_km, horizontal_km, self.run.factor);
+            for (layer, percents) in prior.layers.iter().zip(sigmas_percent).skip(rasters.len()) {
+                let at = |position| ensemble.interpolate(position, |node| percents[node]).unwrap_or(f64::NAN) as f32;
+                let (path, values) = (
+                    format!("{phase}.ensemble-sigma-to-{}km.tif", layer.bottom_km),
+                    Vec::from_iter(grid.nodes().map(at)),
+                );
+                let about = (format!("sigma of slowness in the layer down to {} km", layer.bottom_km), "percent");
+                save_raster(self.results, &path, self.recipe, &grid, &values, about)?;
+                rasters.push(path);
+            }
+            self.results.add(
+                &format!("{phase}.{}-prior.toml", case.name()),
+                prior_text_with_rasters(&prior, &rasters).as_bytes(),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn trace(&mut self, name: &str, case: Case, arcs: &[GreatCircle], levels: &[Level], on_slice: impl Fn()) -> Spread {
+        let depths_km: Vec<f64> = levels.iter().map(|level| level.depth_km).collect();
+        let spread = self.run.spread(case, arcs, &depths_km, on_slice);
+        for (level, depth_km) in depths_km.iter().enumerate() {
+            for error in self.run.errors_by_distance(&spread, level) {
+                let relative_percent = 100.0 * error.sigma_s / error.time_s;
+                let figures = [
+                    error.time_s,
+                    error.sigma_s,
+                    relative_percent,
+                    error.shift_s,
+                    error.kernel_sigma_s.unwrap_or(f64::NAN),
+                ];
+                let labels = [name, case.name(), &depth_km.to_string(), &fixed(error.distance_deg, 2)];
+                self.errors.push(&labels, figures.map(|value| fixed(value, 4)));
+            }
+        }
+        spread
+    }
+
+    fn warn_of_gaps(&self, arcs: &[GreatCircle]) {
+        if let Uncertainty::Profiles { ensemble, .. } = self.run.uncertainty {
+            let percent = 100.0 * mean(arcs.iter().map(|arc| ensemble.share_outside(arc)));
+            if percent >= 0.5 {
+                output::warn(format!(
+                    "{percent:.0} % of the slices' length lies outside the ensemble, and gathers no uncertainty there"
+                ));
+            }
+        }
+    }
+
+    fn trace_profile(&mut self, [start, end]: [Position; 2], levels: &[Level]) -> anyhow::Result<()> {
+        let arcs = [GreatCircle::between(start, end)];
+        self.warn_of_gaps(&arcs);
+        for case in self.arguments.cases() {
+            self.trace("profile", case, &arcs, levels, || {});
+        }
+        let transect = Transect::new(&self.run, &arcs[0]);
+        let distances: Vec<String> =
+            (0..transect.points.len()).map(|step| fixed(step as f64 * transect.step_deg, 3)).collect();
+        let mut sheet = Sheet::new(&format!("distance_deg,lat,lon,{}", distances.join(",")));
+        for (row, (distance, point)) in distances.iter().zip(&transect.points).enumerate() {
+            let similarities = (0..distances.len()).map(|column| transect.similarity(row, column));
+            sheet
+                .push(&[distance], [point.lat, point.lon].into_iter().chain(similarities).map(|value| fixed(value, 3)));
+        }
+        sheet.save(self.results, &format!("{}.ensemble-similarity.csv", self.recipe.phase))
+    }
+
+    fn trace_stations(
+        &mut self,
+        residuals: &Residuals,
+        stations: &[(usize, String)],
+        plans: &[GridPlan],
+    ) -> anyhow::Result<()> {
+        let (arguments, azimuths_deg) = (self.arguments, self.arguments.azimuths_deg());
+        let arcs_of = |&(station, _): &(usize, String)| {
+            let position = residuals.stations[station].site.position;
+            azimuths_deg
+                .iter()
+                .map(|&azimuth_deg| GreatCircle::leaving(position, azimuth_deg, arguments.reach))
+                .collect()
+        };
+        let fans: Vec<Vec<GreatCircle>> = stations.iter().map(arcs_of).collect();
+        self.warn_of_gaps(&fans.concat());
+        let slices = fans.len() * azimuths_deg.len() * arguments.cases().count();
+        if slices > 0 {
+            output::note(format!(
+                "Tracing {} realisations on {slices} slices from {}",
+                self.run.realisations,
+                counted(fans.len(), "station")
+            ));
+        }
+        let bar = output::progress_bar("tracing slices", slices);
+        for (((station, stem), plan), arcs) in stations.iter().zip(plans).zip(&fans) {
+            let name = &residuals.stations[*station].name;
+            for case in arguments.cases() {
+                let spread = self.trace(name, case, arcs, &plan.levels, || bar.inc(1));
+                for (index, level) in plan.levels.iter().enumerate() {
+                    let path = format!("{stem}/{}.{}-sigma.tif", level.prefix, case.name());
+                    let about = format!(
+                        "{name} travel-time sigma times {}, {} case, for sources at {} km",
+                        self.run.factor,
+                        case.name(),
+                        level.depth_km
+                    );
+                    save_raster(
+                        self.results,
+                        &path,
+                        self.recipe,
+                        &plan.grid,
+                        &spread.raster_s(&plan.grid, index),
+                        (about, "s"),
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
