@@ -254,7 +254,9 @@ impl Field {
     }
 
     fn lattices(&self) -> &[Lattice] {
-        self.lattices.get_or_init(|| self.spacings_km.iter().map(|&spacing_km| Lattice::new(spacing_km)).collect())
+        let reach = if self.is_nodal { lattice::WIDE_REACH } else { lattice::REACH };
+        self.lattices
+            .get_or_init(|| self.spacings_km.iter().map(|&spacing_km| Lattice::new(spacing_km, reach)).collect())
     }
 
     /// Each layer's components, with the index of its first.

@@ -11,8 +11,10 @@ use nalgebra::Vector3;
 use crate::earth::EARTH_RADIUS_KM;
 
 /// A bump is (1 - d^2 / reach^2)^3, and reaches this many spacings.
-const REACH: f64 = 1.8;
-/// The field's correlation is close to exp(-d^2 / (4 w^2)), with w this many spacings.
+pub(super) const REACH: f64 = 1.8;
+/// Bumps that overlap this much leave no pattern in what dense data leave of the variance either.
+pub(super) const WIDE_REACH: f64 = 2.8;
+/// The field's correlation at the usual reach is close to exp(-d^2 / (4 w^2)), with w this many spacings.
 pub(super) const WIDTH: f64 = 0.6;
 
 #[derive(Debug, Clone, Copy)]
@@ -25,11 +27,12 @@ struct Ring {
 #[derive(Debug, Clone)]
 pub(super) struct Lattice {
     step_rad: f64,
+    reach: f64,
     rings: Vec<Ring>,
 }
 
 impl Lattice {
-    pub fn new(spacing_km: f64) -> Self {
+    pub fn new(spacing_km: f64, reach: f64) -> Self {
         let ring_count = (PI * EARTH_RADIUS_KM / spacing_km).round();
         let step_rad = PI / ring_count;
         let mut first_node = 0;
@@ -39,7 +42,7 @@ impl Lattice {
             first_node += ring.count as u32;
             ring
         });
-        Self { step_rad, rings: rings.collect() }
+        Self { step_rad, reach, rings: rings.collect() }
     }
 
     /// Where a node lies.
@@ -55,19 +58,20 @@ impl Lattice {
     /// Replaces `bumps` by the nodes that reach `unit`, with their values there.
     pub fn bumps_at(&self, unit: Vector3<f64>, bumps: &mut Vec<(u32, f64)>) {
         bumps.clear();
+        let window = 2 * self.reach as i32 + 5;
         let cos_lat = (unit.x * unit.x + unit.y * unit.y).sqrt();
         let (row, turns) = ((unit.z.atan2(cos_lat) + FRAC_PI_2) / self.step_rad - 0.5, unit.y.atan2(unit.x) / TAU);
-        let last_row = ((row + REACH) as usize).min(self.rings.len() - 1);
-        for index in (row - REACH).ceil().max(0.0) as usize..=last_row {
+        let last_row = ((row + self.reach) as usize).min(self.rings.len() - 1);
+        for index in (row - self.reach).ceil().max(0.0) as usize..=last_row {
             let ring = self.rings[index];
-            let left = 1.0 - ((index as f64 - row) / REACH).powi(2);
-            let per_squared_chord = cos_lat * ring.cos_lat / (REACH * self.step_rad).powi(2);
+            let left = 1.0 - ((index as f64 - row) / self.reach).powi(2);
+            let per_squared_chord = cos_lat * ring.cos_lat / (self.reach * self.step_rad).powi(2);
             // Alternate rings are staggered, which packs the nodes more evenly.
             let column = turns * f64::from(ring.count) + 0.5 * (index % 2) as f64;
             let node_rad = TAU / f64::from(ring.count);
-            let first = (column - 3.5).ceil() as i32;
+            let first = (column - f64::from(window) / 2.0).ceil() as i32;
             let mut node = first.rem_euclid(ring.count);
-            for step in 0..ring.count.min(7) {
+            for step in 0..ring.count.min(window) {
                 let turns_apart = (f64::from(first + step) - column) * node_rad;
                 let squared_chord =
                     if ring.count > 64 { turns_apart * turns_apart } else { 2.0 - 2.0 * turns_apart.cos() };
@@ -90,7 +94,7 @@ mod tests {
 
     #[test]
     fn correlation_is_the_same_gaussian_at_the_equator_the_antimeridian_and_the_poles() {
-        let lattice = Lattice::new(100.0);
+        let lattice = Lattice::new(100.0, REACH);
         let (mut here, mut there) = (Vec::new(), Vec::new());
         for (lat, lon) in [(0.0, 0.0), (45.3, 179.9), (90.0, 0.0), (-89.4, 77.0)] {
             let start = Position { lat, lon };

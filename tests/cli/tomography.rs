@@ -5,6 +5,7 @@ use std::{collections::BTreeMap, fs, path::Path};
 use crate::support::{Run, Scratch, assert_close, rms, rows};
 
 const SIMULATE: &str = "simulate --station-count 14 --region 100/112/30/40 --events 120";
+const LIMIT_MB: f64 = 100.0;
 const SMALL: &str = "tomography bulletin --node-spacing 150 --spacing 2";
 
 fn with_bulletin() -> Scratch {
@@ -59,7 +60,7 @@ fn a_covariance_slice_holds_the_variance_at_its_point_and_goes_with_its_option()
         scratch.tool("gdallocationinfo", &call).trim().parse().unwrap()
     };
     assert_close(at_point("covariance").sqrt(), at_point("sigma"), 1e-4);
-    assert!(at_point("resolution") > 0.3 && at_point("sigma") < 1.2);
+    assert!(at_point("resolution") > 0.1 && at_point("sigma") < 0.85);
     let section = rows(&scratch.read("tomography/P.tomography-section.csv"));
     let peak =
         section.iter().max_by(|a, b| a.number("covariance_percent2").total_cmp(&b.number("covariance_percent2")));
@@ -82,7 +83,6 @@ fn out_of_core_holds_its_limit_survives_a_kill_and_equals_the_result_in_memory()
     in_memory.says(&["held in memory"]);
 
     let limited = format!("{call} --threads 2 --memory {LIMIT_MB}M --out tiled");
-    const LIMIT_MB: f64 = 100.0;
     let mut child = scratch
         .command(&limited)
         .stderr(std::process::Stdio::null())

@@ -11,9 +11,9 @@ use crate::{
 };
 
 /// Bumps reach this many spacings past their nodes.
-const MARGIN_SPACINGS: f64 = 2.0;
+const MARGIN_SPACINGS: f64 = 2.8;
 /// Linear interpolation follows the bumps with this many samples to a spacing.
-const SAMPLES_PER_SPACING: f64 = 2.5;
+const SAMPLES_PER_SPACING: f64 = 2.0;
 /// A starting model is sampled at each of these steps down to each of these depths, in km.
 const STARTING_STEPS_KM: [[f64; 2]; 4] = [[2.5, 80.0], [10.0, 210.0], [25.0, 810.0], [100.0, 2810.0]];
 /// A discontinuity's upper side is read this far above it.

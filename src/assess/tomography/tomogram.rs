@@ -34,7 +34,7 @@ pub enum Functional {
     Delay(Hypocentre, Position),
 }
 
-/// Squares of one prior sigma, whose sign changes from each to the next, and from each level of nodes to the next
+/// Squares of nodes at one prior sigma, whose sign changes from each to the next, and from each level of nodes to the next
 /// except within the crust.
 #[derive(Debug, Clone)]
 pub struct Checkerboard {

@@ -32,7 +32,7 @@ const MAX_COVARIANCE_PATHS: usize = 2000;
 const GDAL_BYTES: u64 = 24_000_000;
 const BYTES_PER_RASTER_NODE: u64 = 200;
 /// The default checkerboard's squares are this many nodes wide.
-const CHECKER_NODES: f64 = 3.0;
+const CHECKER_NODES: f64 = 4.0;
 
 /// Invert a bulletin for a 3-D model, with its resolution, covariance and path uncertainties
 ///
@@ -71,7 +71,7 @@ pub struct Arguments {
     /// and the same call then resumes a stopped run [default: what is free]
     #[arg(long, value_name = "LIMIT", value_parser = memory::size_bytes)]
     memory: Option<u64>,
-    /// Side of the checkerboard's squares [default: three nodes]
+    /// Side of the checkerboard's squares [default: four nodes]
     #[arg(long, value_name = "KM", value_parser = |text: &str| between(text, 12.0, 10_000.0))]
     checker: Option<f64>,
     /// Map the covariance of slowness with this point
