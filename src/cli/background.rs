@@ -1,8 +1,6 @@
 //! `--background`: the 3-D model that corrections start from.
 
-use std::path::{Path, PathBuf};
-
-use anyhow::Context;
+use std::path::PathBuf;
 
 use super::output;
 use crate::{
@@ -49,9 +47,4 @@ impl BackgroundArguments {
         log.warnings.iter().for_each(output::warn);
         Ok(outcome?)
     }
-}
-
-/// One model that needs no options.
-pub fn read_model(path: &Path, times: &TravelTimes) -> anyhow::Result<Background> {
-    Ok(BackgroundArguments::of(vec![path.to_owned()]).read(times)?.context("a model was named")?.0)
 }

@@ -2,14 +2,14 @@
 
 mod background;
 mod build;
-mod completions;
 mod compare;
+mod completions;
 mod config;
 mod convert;
 mod covariance;
 mod demo;
-mod export;
 mod ensemble;
+mod export;
 mod input;
 mod kriging;
 mod locate;

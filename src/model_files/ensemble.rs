@@ -26,12 +26,10 @@ struct Members(Vec<Member>, HashMap<String, usize>);
 
 /// Reads `lon,lat,member,depth_km` and the speed of `phase` in km/s: `vp` or `vs`.
 pub fn read_ensemble(path: &Path, phase: Phase) -> Result<Ensemble, ReadError> {
-    let table = Table::open(path, &["lon", "lat", "member", "depth_km"])?;
+    let open =
+        |speed: String| Table::open(path, &["lon", "lat", "member", "depth_km", &speed]).map(|table| (table, speed));
     let bare = format!("v{phase}").to_lowercase();
-    let speed = [format!("{bare}_km_s"), bare.clone()].into_iter().find(|name| table.has(name)).ok_or_else(|| {
-        let found = quoted(&table.header().join(","));
-        ReadError::in_file(path, format!("no column '{bare}' in the header {found}; expected {phase} speeds in km/s"))
-    })?;
+    let (table, speed) = open(format!("{bare}_km_s")).or_else(|_| open(bare))?;
     let mut nodes: HashMap<[i64; 2], Members> = HashMap::new();
     for (count, row) in table.enumerate() {
         let row = row?;

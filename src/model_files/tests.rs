@@ -57,7 +57,7 @@ fn read(content: impl AsRef<[u8]>) -> Result<(Background, Log), String> {
 }
 
 fn speed_km_s(background: &Background, [lon, lat, depth_km]: [f64; 3]) -> f64 {
-    background.speed_km_s(&Model1d::ak135(), Position { lat, lon }, depth_km)
+    background.profile(&Model1d::ak135(), Position { lat, lon }).speed_km_s(depth_km)
 }
 
 #[track_caller]

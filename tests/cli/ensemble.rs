@@ -106,9 +106,9 @@ fn a_faulty_ensemble_or_call_is_explained() {
         ),
         (without("104,34,"), "no profile at lon 104, lat 34"),
         (without("fast"), "has one member"),
-        (text.replace("fast", "slow"), "has 20 km three times"),
+        (text.clone() + "100,30,slow,20,6.0\n", "has 20 km three times"),
         (text.replace(",vp", ",vs"), "no column 'vp'"),
-        (without("0,"), "at least two different values"),
+        (text.lines().take(13).collect::<Vec<_>>().join("\n"), "at least two different values"),
     ] {
         scratch.write("members.csv", faulty).expect(1, TRACE).says(&[message]);
     }

@@ -1,13 +1,13 @@
 //! Drives the real binary. One test program holds every area, so that it links once.
 
+mod compare;
 mod completions;
 mod convert;
+mod convert;
 mod covariance;
+mod ensemble;
 mod exports;
 mod folder;
-mod compare;
-mod convert;
-mod ensemble;
 mod formats;
 mod joint;
 mod locate;
@@ -19,5 +19,5 @@ mod sites;
 mod spreadsheets;
 mod station_kriging;
 mod support;
-mod traveltime;
 mod tomography;
+mod traveltime;

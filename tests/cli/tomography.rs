@@ -78,7 +78,7 @@ fn a_covariance_slice_holds_the_variance_at_its_point_and_goes_with_its_option()
 #[test]
 fn out_of_core_holds_its_limit_survives_a_kill_and_equals_the_result_in_memory() {
     let scratch = with_bulletin();
-    let call = "tomography bulletin --node-spacing 35 --spacing 4 --damping 2";
+    let call = "tomography bulletin --node-spacing 50 --spacing 4";
     let in_memory = scratch.run(&format!("{call} --threads 1 --out whole"));
     in_memory.says(&["held in memory"]);
 

@@ -106,11 +106,6 @@ impl Background {
         SliceSolver::with_levels(times, &levels_km)
     }
 
-    /// The speed at one point. For many depths under one position, [`Self::profile`] is much quicker.
-    pub fn speed_km_s(&self, model_1d: &Model1d, position: Position, depth_km: f64) -> f64 {
-        self.profile(model_1d, position).speed_km_s(depth_km)
-    }
-
     pub fn profile(&self, model_1d: &Model1d, position: Position) -> Profile {
         self.profile_over(&Profile::of_model(model_1d, self.0.phase), position)
     }

@@ -36,7 +36,7 @@ fn background(part: &ModelPart) -> Background {
 }
 
 fn speed_km_s(background: &Background, lat: f64, lon: f64, depth_km: f64) -> f64 {
-    background.speed_km_s(&Model1d::ak135(), Position { lat, lon }, depth_km)
+    background.profile(&Model1d::ak135(), Position { lat, lon }).speed_km_s(depth_km)
 }
 
 #[track_caller]
@@ -318,10 +318,7 @@ fn a_stored_background_reads_back_equal_and_a_damaged_one_cannot_panic() {
                 let profile = model.profile(times.model(), STATION.position);
                 assert!(profile.speed_km_s(20.0).is_finite(), "byte {index}");
                 if index % 16 == 0 {
-                    assert!(
-                        solver.solve_profiles(0.1, |_| profile.clone()).delay_s(0.1, 5.0).is_finite(),
-                        "byte {index}"
-                    );
+                    assert!(solver.solve(0.1, |_| profile.clone()).delay_s(0.1, 5.0).is_finite(), "byte {index}");
                 }
             }
             Err(_) => refused += 1,
