@@ -12,8 +12,9 @@ use crate::earth::EARTH_RADIUS_KM;
 
 /// A bump is (1 - d^2 / reach^2)^3, and reaches this many spacings.
 pub(super) const REACH: f64 = 1.8;
-/// Bumps that overlap this much leave no pattern in what dense data leave of the variance either.
-pub(super) const WIDE_REACH: f64 = 2.8;
+/// A bump that reaches this far has the fifth power instead. Such wide, soft bumps leave no pattern in what dense
+/// data leave of the variance either.
+pub(super) const WIDE_REACH: f64 = 3.4;
 /// The field's correlation at the usual reach is close to exp(-d^2 / (4 w^2)), with w this many spacings.
 pub(super) const WIDTH: f64 = 0.6;
 
@@ -77,7 +78,8 @@ impl Lattice {
                     if ring.count > 64 { turns_apart * turns_apart } else { 2.0 - 2.0 * turns_apart.cos() };
                 let height = left - per_squared_chord * squared_chord;
                 if height > 0.0 {
-                    bumps.push((ring.first_node + node as u32, height * height * height));
+                    let softening = if self.reach < WIDE_REACH { 1.0 } else { height * height };
+                    bumps.push((ring.first_node + node as u32, height * height * height * softening));
                 }
                 node = if node + 1 == ring.count { 0 } else { node + 1 };
             }

@@ -3,7 +3,6 @@
 mod compare;
 mod completions;
 mod convert;
-mod convert;
 mod covariance;
 mod ensemble;
 mod exports;

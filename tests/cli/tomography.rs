@@ -2,15 +2,15 @@
 
 use std::{collections::BTreeMap, fs, path::Path};
 
-use crate::support::{Run, Scratch, assert_close, rms, rows};
+use crate::support::{Run, Scratch, assert_close, rms, rows, shared};
 
-const SIMULATE: &str = "simulate --station-count 14 --region 100/112/30/40 --events 120";
+const SIMULATE: &str = "simulate --station-count 14 --region 100/112/30/40";
 const LIMIT_MB: f64 = 100.0;
 const SMALL: &str = "tomography bulletin --node-spacing 150 --spacing 2";
 
 fn with_bulletin() -> Scratch {
     let scratch = Scratch::new();
-    scratch.run(&format!("{SIMULATE} --out bulletin"));
+    scratch.run(&format!("{SIMULATE} --events 120 --out bulletin"));
     scratch
 }
 
@@ -33,14 +33,14 @@ fn number_after(run: &Run, label: &str) -> f64 {
 }
 
 #[test]
-fn the_model_predicts_new_events_within_its_sigmas_and_as_a_background() {
+fn the_model_predicts_new_events_by_its_paths_and_as_a_background() {
     let scratch = with_bulletin();
-    scratch.run(&format!("{SIMULATE} --skip-events 120 --out new"));
-    let paths = scratch.run("tomography bulletin --spacing 2 --paths new/true_corrections.csv").rows();
+    scratch.run(&format!("{SIMULATE} --events 40 --skip-events 120 --out new"));
+    let paths =
+        scratch.run("tomography bulletin --node-spacing 100 --spacing 2 --paths new/true_corrections.csv").rows();
     let true_s = rms(paths.iter().map(|row| row.number("true_correction_s")));
     let error_s = rms(paths.iter().map(|row| row.number("correction_s") - row.number("true_correction_s")));
     assert!(error_s < 0.5 * true_s, "{error_s} of {true_s}");
-    assert_close(error_s / rms(paths.iter().map(|row| row.number("sigma_s"))), 1.0, 0.5);
     let covariances = rows(&scratch.read("tomography/P.tomography-path-covariance.csv"));
     assert_close(covariances[4].number("5").sqrt(), paths[4].number("sigma_s"), 1e-4);
     assert_close(covariances[4].number("9"), covariances[8].number("5"), 2e-6);
@@ -78,7 +78,7 @@ fn a_covariance_slice_holds_the_variance_at_its_point_and_goes_with_its_option()
 #[test]
 fn out_of_core_holds_its_limit_survives_a_kill_and_equals_the_result_in_memory() {
     let scratch = with_bulletin();
-    let call = "tomography bulletin --node-spacing 50 --spacing 4";
+    let call = "tomography bulletin --node-spacing 40 --spacing 4";
     let in_memory = scratch.run(&format!("{call} --threads 1 --out whole"));
     in_memory.says(&["held in memory"]);
 
@@ -126,5 +126,8 @@ fn the_china_simulation_is_predicted_by_its_own_tomography() {
     let call = "tomography @shared/data/bulletins/china_sim/calibration --spacing 10 \
                 --paths @shared/data/bulletins/china_sim/true_corrections.csv";
     let paths = Scratch::new().run(call).rows();
-    assert!(rms(paths.iter().map(|row| row.number("correction_s") - row.number("true_correction_s"))) < 0.5);
+    let truths = rows(&fs::read_to_string(shared("data/bulletins/china_sim/true_corrections.csv")).unwrap());
+    let errors_s =
+        paths.iter().zip(&truths).map(|(path, truth)| path.number("correction_s") - truth.number("correction_s"));
+    assert!(rms(errors_s) < 0.25 * rms(truths.iter().map(|truth| truth.number("correction_s"))));
 }

@@ -14,15 +14,17 @@ use crate::{
 
 /// The finest bumps are this share of the prior's shortest horizontal length apart.
 const SPACING_SHARE: f64 = 1.0 / 4.0;
+/// The end members' nodes are closer, since their bumps are wider.
+const NODE_SPACING_SHARE: f64 = 1.0 / 10.0;
 /// Each realisation has its own stretch of this many words in a bump's stream.
 const WORDS_PER_DRAW: u128 = 16;
 
-/// The end members have only the finest bumps: independent of each other, or all with one amplitude.
+/// The end members have one size of bump: independent of each other, or all with one amplitude.
 pub(super) fn field(prior: &Prior, moho_km: f64, case: Case) -> Field {
-    let spacing_km = SPACING_SHARE * prior.finest().horizontal_km;
+    let length_km = prior.finest().horizontal_km;
     match case {
-        Case::Realistic => Field::new(prior, moho_km, spacing_km),
-        Case::Uncorrelated | Case::Maximal => Field::of_nodes(prior, moho_km, |_| spacing_km),
+        Case::Realistic => Field::new(prior, moho_km, SPACING_SHARE * length_km),
+        Case::Uncorrelated | Case::Maximal => Field::of_nodes(prior, moho_km, |_| NODE_SPACING_SHARE * length_km),
     }
 }
 

@@ -10,7 +10,7 @@ use crate::{
     numeric::sparse,
 };
 
-/// Bumps reach this many spacings past their nodes.
+/// Bumps count for this many spacings past their nodes.
 const MARGIN_SPACINGS: f64 = 2.8;
 /// Linear interpolation follows the bumps with this many samples to a spacing.
 const SAMPLES_PER_SPACING: f64 = 2.0;

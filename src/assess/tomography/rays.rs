@@ -48,7 +48,7 @@ impl Survey<'_> {
 
     pub fn default_spacing_km(&self, prior: &Prior) -> f64 {
         let median_km = median(self.residuals.readings.iter().map(|reading| reading.distance_deg * KM_PER_DEG));
-        let mut spacing_km = (SPACING_SHARE * median_km).max(SPACING_KM[0]).min(SPACING_KM[1]).round();
+        let mut spacing_km = (SPACING_SHARE * median_km).clamp(SPACING_KM[0], SPACING_KM[1]).round();
         loop {
             let field = nodes(prior, self.times.model().moho_km, spacing_km);
             let excess =

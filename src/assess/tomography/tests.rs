@@ -104,7 +104,7 @@ fn model_resolution_and_covariance_equal_the_dense_formulas() {
     let mut tracer = simulated.survey().tracer();
     let mut sensitivity = |(source, station)| field.sensitivity(&tracer.kernel(source, station));
     // The last path runs far past the rays, over nodes that none touches.
-    let paths = [path(10.0, 3.0), path(40.0, 4.0), path(200.0, 1.0), path(30.0, 13.0)];
+    let paths = [path(10.0, 3.0), path(40.0, 4.0), path(200.0, 1.0), path(30.0, 14.0)];
     let ends = |reading: &Reading| {
         (simulated.residuals.source_of(reading).hypocentre, simulated.residuals.stations[reading.station].site.position)
     };

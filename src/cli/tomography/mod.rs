@@ -17,6 +17,7 @@ use super::{
 };
 use crate::{
     assess::tomography::{DataErrors, Rays, Settings, Survey, Tiling, Tomogram, nodes},
+    bulletin::counted,
     covariance::Prior,
     earth::{Grid, Hypocentre, Position, check_model_size},
     export::{Access, Results},
@@ -205,8 +206,8 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
     products.results.finish()?;
     output::note(format!("{summary}\n{}", counts(&residuals)));
     output::note(format!(
-        "Wrote the model, its maps and {} stations' rasters to {}",
-        stations.len(),
+        "Wrote the model, its maps and the rasters of {} to {}",
+        counted(stations.len(), "station"),
         arguments.out.display()
     ));
     if let Some(peak) = memory::peak_bytes().filter(|_| arguments.memory.is_some()) {

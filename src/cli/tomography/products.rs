@@ -18,6 +18,8 @@ use crate::{
 
 /// A reading with less than this share of its usual weight is counted as an outlier.
 const OUTLIER_WEIGHT: f64 = 0.5;
+/// Past this change of slowness, times traced through the model fall well short of the inversion's own.
+const LINEAR_PERCENT: f64 = 35.0;
 /// A section has this many columns to a node's spacing, and this many rows.
 const SECTION_COLUMNS_PER_NODE: f64 = 2.0;
 const SECTION_ROWS: usize = 60;
@@ -68,8 +70,9 @@ impl Products<'_> {
         let kept = || (0..residuals.readings.len()).filter(|&index| misfits.weights[index] >= OUTLIER_WEIGHT);
         let [model_s, event_s, left_s] =
             [&misfits.model_s, &misfits.event_s, &misfits.left_s].map(|all| rms(kept().map(|index| all[index])));
+        let event_mean_s = mean(kept().map(|index| misfits.event_s[index]));
         Ok(format!(
-            "RMS in s: residuals {:.2}, model {model_s:.2}, origin errors {event_s:.2}, left {left_s:.2}; a pick's error is {:.2}\n\
+            "RMS in s: residuals {:.2}, model {model_s:.2}, origin errors {event_s:.2} (mean {event_mean_s:+.2}), left {left_s:.2}; a pick's error is {:.2}\n\
              Outliers: {} readings are down-weighted by half or more, and are not in those figures; see {}",
             rms(kept().map(|index| residuals.readings[index].unexplained_s())),
             mean(errors.usual_s2.iter().copied()).sqrt(),
@@ -97,6 +100,7 @@ impl Products<'_> {
 
     /// Gives the table of levels.
     pub fn save_maps(&mut self, grid: &Grid) -> anyhow::Result<Sheet> {
+        let mut largest_percent = 0.0_f64;
         let mut sheet = Sheet::new("depth_km,nodes,resolved_nodes,best_resolution,checkerboard_correlation");
         let levels = self.tomogram.levels(&self.board);
         let bar = output::progress_bar("mapping levels", levels.len());
@@ -115,10 +119,20 @@ impl Products<'_> {
             for (name, unit, values) in
                 self.sample(grid.nodes().map(|position| Hypocentre { position, depth_km: level.depth_km }))?
             {
+                if name == "slowness" {
+                    largest_percent = values.iter().fold(largest_percent, |most, value| most.max(value.abs()));
+                }
                 let path = format!("maps/{}.{label}km.{name}.tif", self.recipe.phase);
                 self.save_raster(&path, grid, &values, (format!("{name} at {label} km"), unit))?;
             }
             bar.inc(1);
+        }
+        bar.finish_and_clear();
+        if largest_percent > LINEAR_PERCENT {
+            output::warn(format!(
+                "slowness changes by up to {largest_percent:.0} %, too much for a linear inversion; \
+                 start from a crustal model with --background, or run again with this result as --background"
+            ));
         }
         let path = self.name("-levels.csv");
         sheet.save(&mut self.results, &path)?;
