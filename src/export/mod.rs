@@ -24,8 +24,8 @@ pub use locators::{
     DepthAxis, Labels, LiblocTerms, export_libcorr3d, export_libloc, export_nonlinloc, export_seiscomp,
 };
 pub use manifest::{fit_summary, stored_request};
-pub use report::report_names;
 pub use misfit_plot::misfit_plot;
+pub use report::report_names;
 pub use station_files::surface_files;
 pub use validation_file::{save_validation, stored_validation};
 
