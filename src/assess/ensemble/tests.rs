@@ -62,7 +62,7 @@ fn weak_thick_anomalies_give_the_kernel_sigma_within_sampling_error() {
     assert!(ratios.iter().all(|[_, exact]| (exact - BUMPS_SHARE).abs() < 3.0 * standard_error));
 }
 
-/// The solver's rows blur a ray that dives through thin anomalies, so past 14 degrees the sigma falls short.
+/// Past 14 degrees, where rays dive through thin anomalies, the sigma falls short as the manual states.
 #[test]
 fn weak_thin_anomalies_give_the_kernel_sigma_for_pn_and_fall_short_as_stated_beyond() {
     let (ratios, standard_error) = ratios_to_kernels(weak_prior(60.0));

@@ -58,6 +58,11 @@ impl Tiling {
         (self.count() * (self.count() + 1)) as u64 * self.tile_bytes() as u64
     }
 
+    /// What the store takes in memory: all five stages, since an allocator may not reuse what another thread freed.
+    pub fn resident_bytes(&self) -> u64 {
+        self.stored_bytes() / 2 * 5
+    }
+
     /// The memory needed besides the store.
     pub fn working_bytes(&self, threads: usize) -> u64 {
         (threads * TILES_PER_THREAD * self.tile_bytes() + VECTORS * 8 * self.nodes) as u64

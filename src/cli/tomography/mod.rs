@@ -160,7 +160,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
     let folder = lock(&arguments.out, Access::Alone)?;
     let bar = output::progress_bar("inverting tiles", 0);
     let on_put = || bar.inc(1);
-    let is_on_disk = tiling.stored_bytes() > spare_bytes;
+    let is_on_disk = tiling.resident_bytes() > spare_bytes;
     output::note(format!(
         "Nodes: {}, {spacing_km} km apart. Their matrix is {:.0} MB, and is held {}",
         rays.nodes.len(),
