@@ -72,9 +72,6 @@ impl KrigingArguments {
 pub fn with_host<T>(work: impl FnOnce(Host<'_>) -> T) -> T {
     let bar = output::progress_bar("fitting", 1);
     let on_step = |name: &str, number: usize, steps: usize| {
-        if std::env::var_os("SSSC_DEBUG").is_some() {
-            eprintln!("{:?} {name}", bar.elapsed());
-        }
         bar.set_length(steps as u64);
         bar.set_position(number as u64);
         bar.set_message(name.to_owned());

@@ -27,9 +27,9 @@ const KNOT_BITS: u32 = 3;
 /// Overlapping tents this many vertical lengths apart have the exponential's integral scale.
 const KNOT_SPACING: f64 = 4.0 / 3.0;
 /// A kernel is sampled this many bump spacings apart.
-const SAMPLE_STEP: f64 = 0.7;
-/// Seconds per unit of fractional slowness below which a node does not matter: 1 ms for a 5 % anomaly.
-const NEGLIGIBLE_S: f64 = 0.02;
+const SAMPLE_STEP: f64 = 0.9;
+/// Seconds per unit of fractional slowness below which a node does not matter: 1 ms for a 2 % anomaly.
+const NEGLIGIBLE_S: f64 = 0.05;
 /// A layer's bottom belongs to the next layer, and a point this far above it does not.
 const INSIDE_KM: f64 = 1e-3;
 
@@ -185,8 +185,9 @@ impl Field {
 
     /// Projects a kernel on the bumps.
     pub fn sensitivity(&self, kernel: &Kernel) -> Sensitivity {
-        let mut all = Sensitivity::new();
+        let mut all = Sensitivity::with_capacity(512);
         let mut sums = Sums::default();
+        sums.by_key.reserve(200);
         for (first, components) in self.layer_runs() {
             let layer = components[0].layer;
             let (top_km, bottom_km) = (self.prior.top_km(layer), self.prior.layers[layer].bottom_km);

@@ -6,6 +6,8 @@
 pub mod direct;
 mod ensemble;
 mod field;
+#[cfg(test)]
+mod field_tests;
 mod kernel;
 mod lattice;
 pub mod operator;

@@ -18,12 +18,18 @@ use crate::{
 
 /// A priori, a variance is within a factor of e to this power of where it starts.
 const NETWORK_LOG_SPREAD: f64 = 1.5;
+/// The same for a layer of the field as a whole, and for one size of bump within it.
+const LAYER_LOG_SPREAD: f64 = 1.3;
+const SIZE_LOG_SPREAD: f64 = 0.8;
+const NEIGHBOUR_CORRELATION: f64 = 0.7;
 
 /// The path term of a likelihood.
 pub(super) struct PathTerms<'a> {
     pub sensitivity: &'a (dyn Fn(&Reading) -> Sensitivity + Sync),
     /// For each of the field's components, the number of the factor that scales it, or `None` if it is given.
     pub factor_of: &'a [Option<usize>],
+    /// For each factor, its layer.
+    pub layers: Vec<usize>,
 }
 
 /// The blocks' matrices, kept so that the fit can be repeated as outliers come to light.
@@ -35,6 +41,8 @@ pub(super) struct Calibration<'a> {
     blocks: Vec<Block>,
     /// Those of the noise terms, then of the variogram's structures, then of the field.
     factors: Vec<f64>,
+    /// Of each of the field's factors.
+    layers: Vec<usize>,
 }
 
 impl<'a> Calibration<'a> {
@@ -64,8 +72,16 @@ impl<'a> Calibration<'a> {
             Block { values_s: readings.iter().map(|reading| reading.unexplained_s()).collect(), terms }
         };
         let blocks = members.par_iter().with_max_len(1).map(block).collect();
-        let path_factors = paths.and_then(|paths| *paths.factor_of.iter().max()?).map_or(0, |last| last + 1);
-        Self { residuals, noise, variogram, members, blocks, factors: vec![1.0; first_path_factor + path_factors] }
+        let layers = paths.map(|paths| paths.layers).unwrap_or_default();
+        Self {
+            residuals,
+            noise,
+            variogram,
+            members,
+            blocks,
+            factors: vec![1.0; first_path_factor + layers.len()],
+            layers,
+        }
     }
 
     /// Maximises the likelihood, starting from the last fit.
@@ -82,8 +98,24 @@ impl<'a> Calibration<'a> {
             block.terms[Noise::PICK_TERMS] =
                 (None, Term::diagonal(members.iter().map(|&member| weighting.extra_s2[member] + least_s2)));
         }
-        self.factors = likelihood::maximise(&self.blocks, NETWORK_LOG_SPREAD, &self.factors)?;
+        self.factors = likelihood::maximise(&self.blocks, |a, b| self.log_covariance(a, b), &self.factors)?;
         Ok(())
+    }
+
+    /// The sizes of bump in one layer rise and fall together, and neighbouring sizes most: a spectrum is smooth,
+    /// and a region holds too few of the largest anomalies to measure them alone.
+    fn log_covariance(&self, a: usize, b: usize) -> f64 {
+        let layer_of = |factor: usize| {
+            factor
+                .checked_sub(Noise::TERMS + self.variogram.structures.len())
+                .map(|path_factor| self.layers[path_factor])
+        };
+        match (layer_of(a), layer_of(b)) {
+            (Some(first), Some(second)) if first == second => {
+                LAYER_LOG_SPREAD.powi(2) + SIZE_LOG_SPREAD.powi(2) * NEIGHBOUR_CORRELATION.powi(a.abs_diff(b) as i32)
+            }
+            _ => f64::from(a == b) * NETWORK_LOG_SPREAD.powi(2),
+        }
     }
 
     pub fn noise(&self) -> Noise {

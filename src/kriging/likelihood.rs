@@ -16,7 +16,7 @@ use crate::numeric::{
 const MAX_STEPS: usize = 30;
 const MAX_LOG_STEP: f64 = 1.5;
 /// A gain in log likelihood below this means nothing.
-const SMALL_GAIN: f64 = 0.2;
+const SMALL_GAIN: f64 = 0.3;
 
 /// The lower triangle of a symmetric matrix.
 #[derive(Debug, Clone)]
@@ -150,14 +150,10 @@ impl Block {
     }
 }
 
-fn total_score(blocks: &[Block], log_spread: f64, logs: &[f64]) -> Result<Score, KrigingError> {
+fn total_score(blocks: &[Block], precision: &Mat<f64>, logs: &[f64]) -> Result<Score, KrigingError> {
     let factors: Vec<f64> = logs.iter().map(|log| log.exp()).collect();
-    let precision = log_spread.powi(-2);
-    let mut total = Score {
-        cost: precision * dot(logs, logs) / 2.0,
-        gradient: logs.iter().map(|log| precision * log).collect(),
-        curvature: Mat::from_fn(logs.len(), logs.len(), |a, b| if a == b { precision } else { 0.0 }),
-    };
+    let gradient: Vec<f64> = (0..logs.len()).map(|index| dot(precision.col_as_slice(index), logs)).collect();
+    let mut total = Score { cost: dot(&gradient, logs) / 2.0, gradient, curvature: precision.clone() };
     for score in
         blocks.par_iter().with_max_len(1).map(|block| block.score(&factors)).collect::<Result<Vec<Score>, _>>()?
     {
@@ -168,10 +164,15 @@ fn total_score(blocks: &[Block], log_spread: f64, logs: &[f64]) -> Result<Score,
     Ok(total)
 }
 
-/// The likeliest factors, searched from `start`. A priori each one's logarithm is 0, give or take `log_spread`.
-pub(super) fn maximise(blocks: &[Block], log_spread: f64, start: &[f64]) -> Result<Vec<f64>, KrigingError> {
+/// The likeliest factors, searched from `start`. A priori their logarithms have mean 0 and this covariance.
+pub(super) fn maximise(
+    blocks: &[Block],
+    log_covariance: impl Fn(usize, usize) -> f64,
+    start: &[f64],
+) -> Result<Vec<f64>, KrigingError> {
     let mut logs: Vec<f64> = start.iter().map(|factor| factor.ln()).collect();
-    let mut best = total_score(blocks, log_spread, &logs)?;
+    let precision = Cholesky::new(Mat::from_fn(start.len(), start.len(), log_covariance))?.inverse();
+    let mut best = total_score(blocks, &precision, &logs)?;
     let mut damping = 0.0;
     for _ in 0..MAX_STEPS {
         let mut curvature = best.curvature.clone();
@@ -183,7 +184,7 @@ pub(super) fn maximise(blocks: &[Block], log_spread: f64, start: &[f64]) -> Resu
             break;
         }
         let trial: Vec<f64> = logs.iter().zip(&step).map(|(log, step)| log - step).collect();
-        match total_score(blocks, log_spread, &trial) {
+        match total_score(blocks, &precision, &trial) {
             Ok(score) if score.cost < best.cost => (logs, best, damping) = (trial, score, damping / 4.0),
             _ => damping = 4.0 * damping + 2.0,
         }

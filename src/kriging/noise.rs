@@ -3,14 +3,17 @@
 use nalgebra::Vector4;
 use serde::{Deserialize, Serialize};
 
+use super::{ReadingFit, robust::Weighting};
 use crate::{
     earth::Phase,
-    numeric::stats::mean,
+    numeric::stats::{Z_90, mean, quantile},
     residuals::{GroundTruth, GtBasis, Reading, Residuals},
 };
 
 /// Pick variance grows with distance up to here, through the emergent regional arrivals.
 const REGIONAL_DEG: f64 = 15.0;
+/// Fewer do not show where the 90 % point lies.
+const READINGS_FOR_TAILS: usize = 200;
 
 /// Variances of an origin's errors. A `per_gt` term multiplies the variance that its GT level implies.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -41,6 +44,9 @@ pub struct Noise {
     /// and the variances of [`Noise::origin_variances`].
     typical_stated_s2: f64,
     typical_origin: [f64; 4],
+    /// The variances above leave outliers out, and a new residual may be one. This share more makes its
+    /// 90 % interval hold nine in ten of the held-out readings.
+    tail_share: f64,
 }
 
 impl Noise {
@@ -93,8 +99,8 @@ impl Noise {
         self
     }
 
-    /// Notes what a typical reading of this bulletin is like.
-    pub(super) fn with_typical(mut self, residuals: &Residuals) -> Self {
+    /// Notes what a typical reading of this bulletin is like, and how heavy its tails are.
+    pub(super) fn for_predictions(mut self, residuals: &Residuals, weighting: &Weighting, fits: &[ReadingFit]) -> Self {
         if residuals.readings.is_empty() {
             return self;
         }
@@ -103,7 +109,27 @@ impl Noise {
         self.typical_origin = [0, 1, 2, 3].map(|part| {
             mean(readings().map(|reading| self.origin_variances(residuals.source_of(reading).ground_truth)[part]))
         });
+        let needed_factor = |(index, reading): (usize, &Reading)| {
+            let miss_s = reading.unexplained_s() - f64::from(fits[index].held_out_s?);
+            let pick_s2 =
+                weighting.pick_factors[reading.station] * self.new_pick_variance_s2(reading.distance_deg, None);
+            let noise_s2 = self.new_residual_variance_s2(
+                pick_s2,
+                residuals.source_of(reading).ground_truth.stated_km(),
+                reading.gradient_s_km,
+            );
+            Some(((miss_s / Z_90).powi(2) - weighting.left_out_s2[index]) / noise_s2)
+        };
+        let factors: Vec<f64> = readings().enumerate().filter_map(needed_factor).collect();
+        if !self.given && factors.len() >= READINGS_FOR_TAILS {
+            self.tail_share = (quantile(factors, 0.9) - 1.0).clamp(0.0, 3.0);
+        }
         self
+    }
+
+    /// What a pick's error and its origin's add to a new residual's variance.
+    pub fn new_residual_variance_s2(&self, pick_s2: f64, gt_km: Option<f64>, gradient_s_km: [f64; 3]) -> f64 {
+        (1.0 + self.tail_share) * (pick_s2 + Self::event_variance_s2(self.new_origin_variances(gt_km), gradient_s_km))
     }
 
     fn stated_s2(&self, reading: &Reading) -> f64 {

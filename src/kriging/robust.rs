@@ -19,12 +19,17 @@ pub struct Weighting {
     pub extra_s2: Vec<f64>,
     /// Each station's pick variance over the network's.
     pub pick_factors: Vec<f64>,
+    /// The variance of the local term at each reading, given all the others.
+    pub left_out_s2: Vec<f64>,
 }
 
 impl Weighting {
     pub fn starting(residuals: &Residuals, robust: bool) -> Self {
-        let mut weighting =
-            Self { extra_s2: vec![0.0; residuals.readings.len()], pick_factors: vec![1.0; residuals.stations.len()] };
+        let mut weighting = Self {
+            extra_s2: vec![0.0; residuals.readings.len()],
+            left_out_s2: vec![0.0; residuals.readings.len()],
+            pick_factors: vec![1.0; residuals.stations.len()],
+        };
         if robust {
             let mut misfits_s: Vec<f64> = residuals.readings.iter().map(|reading| reading.unexplained_s()).collect();
             for group in

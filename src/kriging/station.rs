@@ -87,7 +87,13 @@ pub(super) fn fit(
         pick_factor: weighting.pick_factors[station],
     });
     let (stations, variogram) = (stations.collect(), with_nugget(variogram, &mut (0..residuals.readings.len())));
-    Ok(Fit { noise: noise.with_typical(residuals), variogram, stations, readings, paths: None })
+    Ok(Fit {
+        noise: noise.for_predictions(residuals, &weighting, &readings),
+        variogram,
+        stations,
+        readings,
+        paths: None,
+    })
 }
 
 fn network_blocks(own_blocks: &[Vec<Vec<usize>>]) -> Vec<Vec<usize>> {
@@ -155,7 +161,7 @@ impl Errors<'_> {
         };
         let factors = likelihood::maximise(
             &blocks.iter().map(block).collect::<Vec<_>>(),
-            STATION_LOG_SPREAD,
+            |a, b| f64::from(a == b) * STATION_LOG_SPREAD.powi(2),
             &vec![1.0; pick_factor + 1],
         )?;
         Ok((network.scaled(&factors), factors[pick_factor]))
@@ -198,8 +204,8 @@ impl Errors<'_> {
         };
         let verdicts: Vec<Vec<_>> =
             clusters.par_iter().zip(variograms).map(of_station).collect::<Result<_, KrigingError>>()?;
-        for (reading, extra_s2, fit) in verdicts.into_iter().flatten() {
-            (weighting.extra_s2[reading], fits[reading]) = (extra_s2, fit);
+        for (reading, extra_s2, left_out_s2, fit) in verdicts.into_iter().flatten() {
+            (weighting.extra_s2[reading], weighting.left_out_s2[reading], fits[reading]) = (extra_s2, left_out_s2, fit);
         }
         Ok(())
     }

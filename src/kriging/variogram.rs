@@ -37,7 +37,7 @@ impl Shape {
             Self::Exponential => decay(ranges),
             Self::Gaussian => decay(ranges * ranges),
             Self::Spherical => {
-                let x = (0.452_248_4 * ranges).min(1.0);
+                let x = (0.452_245_7 * ranges).min(1.0);
                 1.0 - x * (1.5 - 0.5 * x * x)
             }
             Self::Matern32 => {

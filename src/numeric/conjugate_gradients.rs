@@ -9,25 +9,25 @@ const MAX_ITERATIONS: usize = 20_000;
 #[error("conjugate gradients did not converge in {MAX_ITERATIONS} steps; larger error variances would help")]
 pub struct NoConvergence;
 
-/// Improves `solution` until the preconditioned residual is `tolerance` times the right side's. Gives the steps taken.
+/// Improves `solution` until the preconditioned residual is `tolerance` times the right side's.
 pub fn solve(
     multiply: impl Fn(&[f64]) -> Vec<f64>,
     precondition: impl Fn(&[f64]) -> Vec<f64>,
     right_side: &[f64],
     solution: &mut [f64],
     tolerance: f64,
-) -> Result<usize, NoConvergence> {
+) -> Result<(), NoConvergence> {
     let target = tolerance * tolerance * dot(right_side, &precondition(right_side));
     if target == 0.0 {
         solution.fill(0.0);
-        return Ok(0);
+        return Ok(());
     }
     let mut residual: Vec<f64> = right_side.iter().zip(multiply(solution)).map(|(wanted, got)| wanted - got).collect();
     let mut direction = precondition(&residual);
     let mut size = dot(&residual, &direction);
-    for iteration in 0..MAX_ITERATIONS {
+    for _ in 0..MAX_ITERATIONS {
         if size <= target {
-            return Ok(iteration);
+            return Ok(());
         }
         if !size.is_finite() {
             break;

@@ -20,7 +20,10 @@ pub fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
 pub fn dot_dense(entries: &[(u32, f32)], dense: &[f64]) -> f64 {
     let (chunks, rest) = entries.as_chunks::<4>();
     let product = |&(index, value): &(u32, f32)| f64::from(value) * dense[index as usize];
-    let sums = chunks.iter().fold([0.0; 4], |sums, chunk| [0, 1, 2, 3].map(|lane| sums[lane] + product(&chunk[lane])));
+    let mut sums = [0.0; 4];
+    for [a, b, c, d] in chunks {
+        sums = [sums[0] + product(a), sums[1] + product(b), sums[2] + product(c), sums[3] + product(d)];
+    }
     sums.iter().sum::<f64>() + rest.iter().map(product).sum::<f64>()
 }
 

@@ -48,6 +48,10 @@ impl GroundTruth {
         Self { km, basis: GtBasis::Stated }
     }
 
+    pub fn stated_km(self) -> Option<f64> {
+        (self.basis == GtBasis::Stated).then_some(self.km)
+    }
+
     /// The error along any one direction.
     pub fn sigma_km(self) -> f64 {
         self.km / RADIUS_90

@@ -7,7 +7,7 @@ use super::Model;
 use crate::{
     covariance::KernelTracer,
     earth::{Hypocentre, Prediction, Site, StationDelays},
-    kriging::{Estimate, KrigingError, LagBin, LocalTerm, Noise, StationPaths, Variogram, empirical_variogram},
+    kriging::{Estimate, KrigingError, LagBin, LocalTerm, StationPaths, Variogram, empirical_variogram},
 };
 
 /// Paths whose covariances are computed together, which saves reading the posterior's matrix for each.
@@ -101,9 +101,11 @@ impl<'a> Surface<'a> {
 
     /// What pick and origin errors add to a new residual's variance. Without `gt_km` the event is typical of the bulletin.
     pub fn noise_variance_s2(&self, path: &Prediction, gt_km: Option<f64>) -> f64 {
-        let origin_variances = self.model.fit.noise.new_origin_variances(gt_km);
-        self.pick_variance_s2(path.arc.distance_deg, None)
-            + Noise::event_variance_s2(origin_variances, path.gradient_s_km())
+        self.model.fit.noise.new_residual_variance_s2(
+            self.pick_variance_s2(path.arc.distance_deg, None),
+            gt_km,
+            path.gradient_s_km(),
+        )
     }
 
     /// Of what the local term and the picks' errors have to explain.

@@ -48,15 +48,16 @@ fn with_twenty_stations_bunched_on_one_side_the_full_covariance_beats_the_diagon
             format!("B{index},{},{},0\n", 35.0 + f64::from(index / 5) * 0.3, 108.0 + f64::from(index % 5) * 0.3)
         })
         .collect();
-    scratch.write(
-        "stations.csv",
-        format!("station,lat,lon,elev_m\n{bunch}N,45,99,0\nW,36,87,0\nS,25,101,0\nSW,28,91,0\nNW,43,91,0\n"),
-    );
-    let earth = "--stations stations.csv --region 92/106/29/41 --max-distance 60";
-    // So few calibration events leave most of the error to the covariance.
-    scratch.run(&format!("simulate --out old --events 15 {earth}"));
-    scratch.run(&format!("simulate --out new --events 300 --skip-events 15 {earth}"));
-    scratch.run("fit old --out out --prior old/true_prior.toml");
+    let others: String = (1..12)
+        .map(|index| {
+            let (sin, cos) = f64::from(90 + 30 * index).to_radians().sin_cos();
+            format!("R{index},{},{},0\n", 35.0 + 9.0 * cos, 98.0 + 11.0 * sin)
+        })
+        .collect();
+    scratch.write("stations.csv", format!("station,lat,lon,elev_m\n{bunch}{others}"));
+    scratch.run("simulate --out new --events 300 --stations stations.csv --region 92/104/30/40 --max-distance 60");
+    // With no calibration events, the prior's covariance is all that the locator has.
+    scratch.run("fit --stations stations.csv --out out --prior new/true_prior.toml");
     let [full, diagonal] =
         ["", "--diagonal"].map(|option| judge(&scratch, "new", &format!("--surfaces out --fix-depth {option}")));
     println!("full {full:?}, diagonal {diagonal:?}");
@@ -119,7 +120,7 @@ fn validation_shows_the_gain_and_checks_locations_and_borrowing() {
     let ratios = rows(&scratch.read("v/P.validation-borrowing.csv"))
         .into_iter()
         .map(|row| row.number("predicted_s") / row.number("observed_s"));
-    assert!((0.8..1.25).contains(&median(ratios)));
+    assert_close(median(ratios).ln(), 0.0, 1.25_f64.ln());
 }
 
 #[test]
@@ -168,7 +169,7 @@ fn the_foretold_borrowing_error_is_the_true_one() {
         donor.number("error_s")
             / rms(borrowed.iter().map(|row| row.number("correction_s") - row.number("true_correction_s")))
     });
-    assert!((0.8..1.25).contains(&median(ratios)));
+    assert_close(median(ratios).ln(), 0.0, 1.25_f64.ln());
     let own = FITTED.write("idle.csv", "station,lat,lon\nS001,30,100\n").run("predict out idle.csv").rows();
     assert_close(FITTED.raster_value("sites/NEW/P.correction.tif", 30.0, 100.0), own[0].number("correction_s"), 1e-3);
 }

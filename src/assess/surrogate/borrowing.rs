@@ -8,14 +8,17 @@ use rayon::prelude::*;
 use crate::{
     earth::{Hypocentre, Site},
     kriging::KrigingError,
-    numeric::stats::mean,
     surface::Model,
 };
 
-/// Errors are averaged over this many of the bulletin's events: those regional to the site, if enough are.
+/// Errors are averaged over this many of the bulletin's events, each weighted by the chance that the site records it.
 const SOURCES: usize = 300;
-const REGIONAL_DEG: f64 = 20.0;
-const MIN_REGIONAL: usize = 10;
+/// That chance is the network's own, in bins of distance that widen by this ratio.
+const BIN_RATIO: f64 = 1.4;
+const FIRST_BIN_DEG: f64 = 0.25;
+const BINS: usize = 21;
+/// Events whose weight is under this share of the greatest are passed over.
+const LEAST_WEIGHT: f64 = 0.01;
 /// Borrowing is called safe where its error is at most this share of the error without a correction,
 /// which is to halve the variance; and of no use from the second on.
 pub const SAFE_SHARE: f64 = 0.7;
@@ -25,6 +28,8 @@ const USELESS_SHARE: f64 = 0.95;
 pub struct Donors<'a> {
     model: &'a Model,
     sources: Vec<Hypocentre>,
+    /// The share of event-station pairs that have a reading, by distance.
+    chances: [f64; BINS],
     /// Each station, with its correction for each source.
     corrections_s: Vec<(usize, Vec<f64>)>,
 }
@@ -75,6 +80,10 @@ impl Assessment {
     }
 }
 
+fn bin_of(distance_deg: f64) -> usize {
+    (((distance_deg / FIRST_BIN_DEG).ln() / BIN_RATIO.ln()).ceil() as usize).min(BINS - 1)
+}
+
 impl<'a> Donors<'a> {
     pub fn new(model: &'a Model) -> Result<Self, KrigingError> {
         let all: Vec<Hypocentre> = model.residuals.used_sources().map(|source| source.hypocentre).collect();
@@ -82,29 +91,40 @@ impl<'a> Donors<'a> {
         let of_station = |station: usize| Ok((station, model.surface(station).corrections_s(&sources)?));
         let corrections_s =
             model.stations_with_data().into_par_iter().map(of_station).collect::<Result<_, KrigingError>>()?;
-        Ok(Self { model, sources, corrections_s })
+        let (mut readings, mut pairs) = ([0.0; BINS], [0.0; BINS]);
+        model.residuals.readings.iter().for_each(|reading| readings[bin_of(reading.distance_deg)] += 1.0);
+        for station in model.stations_with_data() {
+            let position = model.residuals.stations[station].site.position;
+            sources.iter().for_each(|source| {
+                pairs[bin_of(source.position.distance_deg(position))] += all.len() as f64 / sources.len() as f64
+            });
+        }
+        // Never quite zero, so that a site far from everything still has events to be judged on.
+        let chances = std::array::from_fn(|bin| (readings[bin] / (pairs[bin] + 1.0_f64)).clamp(1e-9, 1.0));
+        Ok(Self { model, sources, chances, corrections_s })
     }
 
     pub fn assess(&self, site: Site) -> Result<Assessment, KrigingError> {
-        let within = |reach_deg: f64| {
-            (0..self.sources.len())
-                .filter(move |&index| self.sources[index].position.distance_deg(site.position) <= reach_deg)
-        };
-        let chosen: Vec<usize> =
-            within(if within(REGIONAL_DEG).count() >= MIN_REGIONAL { REGIONAL_DEG } else { 180.0 }).collect();
+        let weights: Vec<f64> = self
+            .sources
+            .iter()
+            .map(|source| self.chances[bin_of(source.position.distance_deg(site.position))])
+            .collect();
+        let least = LEAST_WEIGHT * weights.iter().copied().fold(0.0, f64::max);
+        let chosen: Vec<usize> = (0..weights.len()).filter(|&index| weights[index] >= least).collect();
         let estimates = self
             .model
             .surface_at(site)
             .estimates(&chosen.iter().map(|&index| self.sources[index]).collect::<Vec<_>>())?;
-        let model_s2 = mean(estimates.iter().map(|estimate| estimate.variance_s2));
+        let total: f64 = chosen.iter().map(|&index| weights[index]).sum();
+        let weighted =
+            || chosen.iter().zip(&estimates).map(|(&index, estimate)| (index, weights[index] / total, estimate));
+        let model_s2: f64 = weighted().map(|(_, weight, estimate)| weight * estimate.variance_s2).sum();
         let error_s = |correction_s: &dyn Fn(usize) -> f64| {
             (model_s2
-                + mean(
-                    chosen
-                        .iter()
-                        .zip(&estimates)
-                        .map(|(&index, estimate)| (estimate.correction_s - correction_s(index)).powi(2)),
-                ))
+                + weighted()
+                    .map(|(index, weight, estimate)| weight * (estimate.correction_s - correction_s(index)).powi(2))
+                    .sum::<f64>())
             .sqrt()
         };
         let candidate = |(station, corrections_s): &(usize, Vec<f64>)| Candidate {

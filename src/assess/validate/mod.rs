@@ -16,7 +16,7 @@ pub use scores::{HeldOut, MIN_EVENT_READINGS, Misfit, Score, Scores};
 use crate::{
     kriging::{Host, KrigingError, Method},
     numeric::seeded_rng,
-    residuals::{GtBasis, Reading, Residuals},
+    residuals::{Reading, Residuals},
     surface::{Model, Query, Recipe},
 };
 
@@ -135,11 +135,7 @@ pub fn validate(
 pub fn predict_held_out(model: &Model, residuals: &Residuals, held: &[usize]) -> Result<Vec<HeldOut>, KrigingError> {
     let query = |&index: &usize| {
         let (reading, source) = (&residuals.readings[index], residuals.source_of(&residuals.readings[index]));
-        Query {
-            station: reading.station,
-            source: source.hypocentre,
-            gt_km: (source.ground_truth.basis == GtBasis::Stated).then_some(source.ground_truth.km),
-        }
+        Query { station: reading.station, source: source.hypocentre, gt_km: source.ground_truth.stated_km() }
     };
     let sums_s = scores::station_sums_s(&model.residuals);
     let answers = model.predict(&held.iter().map(query).collect::<Vec<_>>())?;

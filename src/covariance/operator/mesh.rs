@@ -13,6 +13,9 @@ const CELLS_PER_LENGTH: [f64; 4] = [5.0, 4.0, 3.0, 2.0];
 pub(super) const MAX_CELLS: usize = 1_500_000;
 /// The mesh's edges reflect, so they are kept this many correlation lengths away.
 const MARGIN_LENGTHS: f64 = 2.0;
+/// The thickness of each level of padding, in vertical lengths.
+const PADDING: [f64; 4] = [0.2, 0.3, 0.5, 0.9];
+const MAX_PADDING_LENGTH_KM: f64 = 1000.0;
 const MAX_LAT_RAD: f64 = 1.2;
 
 /// Evenly spaced cell centres.
@@ -28,8 +31,10 @@ pub(super) struct Mesh {
     pub step_rad: f64,
     pub lon: Axis,
     pub lat: Axis,
-    /// One more than there are levels. Layer boundaries and the Moho are among them.
-    pub edges_km: Vec<f64>,
+    /// The top and bottom of each level: the crust's, then the mantle's. Each side goes on past the surface and
+    /// the Moho as padding, or those would reflect the field and lengthen its correlation.
+    levels_km: Vec<[f64; 2]>,
+    moho_km: f64,
     /// The first level of the mantle.
     pub mantle_level: usize,
 }
@@ -53,7 +58,7 @@ impl Mesh {
         };
         let margin_rad = MARGIN_LENGTHS * longest(|typical| typical.horizontal_km) / EARTH_RADIUS_KM;
         let deepest_km = points.iter().map(|&(_, depth_km)| depth_km).fold(moho_km, f64::max);
-        let bottom_km = (deepest_km + MARGIN_LENGTHS * longest(|typical| typical.vertical_km)).min(2900.0);
+        let bottom_km = deepest_km + 1.0;
         let extents_rad = [0, 1].map(|axis| {
             let angles_rad = points.iter().map(|(unit, _)| angles_rad(rotation * unit)[axis]);
             angles_rad
@@ -64,14 +69,25 @@ impl Mesh {
             let [lon, lat] = extents_rad
                 .map(|[least, most]| Axis { first_rad: least, count: ((most - least) / step_rad).ceil() as usize + 1 });
             let edges_km = depth_edges_km(prior, moho_km, bottom_km, cells);
-            Self { rotation, step_rad, lon, lat, mantle_level: edges_km.partition_point(|&km| km < moho_km), edges_km }
+            let at_moho = edges_km.partition_point(|&km| km < moho_km);
+            let [crust, mantle] =
+                [&edges_km[..=at_moho], &edges_km[at_moho..]].map(|edges_km| padded_levels_km(prior, edges_km));
+            Self {
+                rotation,
+                step_rad,
+                lon,
+                lat,
+                mantle_level: crust.len(),
+                levels_km: [crust, mantle].concat(),
+                moho_km,
+            }
         });
         let is_regional = extents_rad[1].iter().all(|rad| rad.abs() < MAX_LAT_RAD);
         meshes.into_iter().find(|mesh| is_regional && mesh.cell_count() <= MAX_CELLS).ok_or(OperatorError::TooLarge)
     }
 
     pub fn levels(&self) -> usize {
-        self.edges_km.len() - 1
+        self.levels_km.len()
     }
 
     pub fn cell_count(&self) -> usize {
@@ -88,11 +104,20 @@ impl Mesh {
     }
 
     pub fn depth_km(&self, level: usize) -> f64 {
-        (self.edges_km[level] + self.edges_km[level + 1]) / 2.0
+        (self.levels_km[level][0] + self.levels_km[level][1]) / 2.0
+    }
+
+    /// The depth whose prior a level has: its own, or for padding the nearest on its side.
+    pub fn prior_depth_km(&self, level: usize) -> f64 {
+        if level < self.mantle_level {
+            self.depth_km(level).clamp(0.0, self.moho_km - 1e-6)
+        } else {
+            self.depth_km(level).max(self.moho_km)
+        }
     }
 
     pub fn thickness_km(&self, level: usize) -> f64 {
-        self.edges_km[level + 1] - self.edges_km[level]
+        self.levels_km[level][1] - self.levels_km[level][0]
     }
 
     pub fn unit(&self, row: usize, column: usize) -> Vector3<f64> {
@@ -109,11 +134,7 @@ impl Mesh {
             let before = (place as usize).min(axis.count - 2);
             ([before, before + 1], place - before as f64)
         });
-        let side = if depth_km < self.edges_km[self.mantle_level] {
-            0..self.mantle_level
-        } else {
-            self.mantle_level..self.levels()
-        };
+        let side = if depth_km < self.moho_km { 0..self.mantle_level } else { self.mantle_level..self.levels() };
         let below = side.clone().find(|&level| self.depth_km(level) > depth_km).unwrap_or(side.end - 1);
         let above = below.saturating_sub(1).max(side.start);
         let span_km = (self.depth_km(below) - self.depth_km(above)).max(1e-9);
@@ -144,4 +165,15 @@ fn depth_edges_km(prior: &Prior, moho_km: f64, bottom_km: f64, cells_per_length:
         );
     }
     edges_km
+}
+
+fn padded_levels_km(prior: &Prior, edges_km: &[f64]) -> Vec<[f64; 2]> {
+    let padding_km = |from_km: f64, outwards: f64| {
+        let length_km = prior.layer_at(from_km - outwards * 1e-6).typical.vertical_km.min(MAX_PADDING_LENGTH_KM);
+        (1..=PADDING.len()).map(move |count| from_km + outwards * length_km * PADDING[..count].iter().sum::<f64>())
+    };
+    let above_km = padding_km(edges_km[0], -1.0).rev();
+    let all_km: Vec<f64> =
+        above_km.chain(edges_km.iter().copied()).chain(padding_km(edges_km[edges_km.len() - 1], 1.0)).collect();
+    all_km.windows(2).map(|pair| [pair[0], pair[1]]).collect()
 }

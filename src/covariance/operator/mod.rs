@@ -2,7 +2,7 @@
 //!
 //! By finite volumes, K = V + S: V holds the cells' volumes, and S couples neighbours by a squared correlation length
 //! over 2l - 3, but never across the Moho. Then D = N K (V^-1 K)^(l-1) N, where the diagonal N gives the field unit
-//! variance even beside the reflecting surface and Moho. Sigma enters with the kernels.
+//! variance everywhere. Sigma enters with the kernels.
 
 mod mesh;
 
@@ -68,7 +68,7 @@ impl Operator {
             let mesh = &operator.mesh;
             let (position, cos_lat) = (Position::from_vector(mesh.unit(row, column)), mesh.lat_rad(row).cos());
             let lengths: Vec<Heterogeneity> =
-                (0..levels).map(|level| prior.layer_at(mesh.depth_km(level)).at(position)).collect();
+                (0..levels).map(|level| prior.layer_at(mesh.prior_depth_km(level)).at(position)).collect();
             let profile = Profile::new(mesh, order, &lengths);
             for (level, cell) in (0..levels).zip(row * strides[1] + column * strides[0]..) {
                 operator.volumes.push(cos_lat * profile.volumes[level]);
@@ -179,7 +179,7 @@ impl Profile {
                 return 0.0;
             }
             let squared_length_km2 = lengths[level].vertical_km * lengths[level + 1].vertical_km;
-            scale * squared_length_km2 * area_km2(mesh.edges_km[level + 1])
+            scale * squared_length_km2 * area_km2(mesh.depth_km(level) + mesh.thickness_km(level) / 2.0)
                 / (mesh.depth_km(level + 1) - mesh.depth_km(level))
         };
         Self {

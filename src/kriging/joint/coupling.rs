@@ -69,7 +69,13 @@ impl StationSystem {
     ) -> Result<Self, KrigingError> {
         let (mut points, mut shared_rows, mut private_rows) = (Vec::new(), Vec::new(), Vec::new());
         for ((source, row), link) in data.zip(links) {
-            let (mut shared_row, private_row) = split(shared, row);
+            let (mut shared_row, mut private_row) = (Vec::new(), Vec::new());
+            for (key, delay_s) in row {
+                match shared.get(&key) {
+                    Some(&number) => shared_row.push((number, delay_s)),
+                    None => private_row.push((key, delay_s)),
+                }
+            }
             shared_row.extend(link.origins.iter().map(|&(unknown, delay_s)| (shared.len() as u32 + unknown, delay_s)));
             points.push(point_of(&source));
             shared_rows.push(shared_row);
@@ -80,20 +86,6 @@ impl StationSystem {
         private_columns.values().for_each(|column| sparse::add_outer_product(&mut covariance, column));
         Ok(Self { factor: Cholesky::new(covariance)?, shared_rows, private_columns })
     }
-}
-
-/// A sparse row's entries for shared nodes, by number, and for private ones, by key.
-pub(super) type SplitRow = (Vec<(u32, f32)>, Vec<(NodeKey, f32)>);
-
-pub(super) fn split(shared: &FxHashMap<NodeKey, u32>, row: impl IntoIterator<Item = (NodeKey, f32)>) -> SplitRow {
-    let mut parts = SplitRow::default();
-    for (key, delay_s) in row {
-        match shared.get(&key) {
-            Some(&number) => parts.0.push((number, delay_s)),
-            None => parts.1.push((key, delay_s)),
-        }
-    }
-    parts
 }
 
 /// The numbers, below `size`, that any of the rows has, in order; and each number's place among them.

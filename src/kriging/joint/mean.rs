@@ -21,9 +21,9 @@ use crate::{
     numeric::{conjugate_gradients, dense::Cholesky, sparse::dot_dense},
 };
 
-/// Tolerances: enough to judge outliers by, and enough for corrections to a millisecond.
+/// Tolerances: enough to judge outliers by, and enough for corrections to a few milliseconds.
 pub(super) const ROUGH: f64 = 1e-3;
-pub(super) const FINE: f64 = 1e-5;
+pub(super) const FINE: f64 = 1e-4;
 /// Stations are summed in this many fixed groups, whatever the number of threads.
 const GROUPS: usize = 16;
 /// A station's pick variance is shrunk towards the network's as if by this many readings.
@@ -59,21 +59,13 @@ impl Solution {
             image
         };
         let preconditioner = Preconditioner::new(&system, variogram);
-        let steps = conjugate_gradients::solve(
+        conjugate_gradients::solve(
             multiply,
             |residual| preconditioner.apply(residual),
             &right_side,
             &mut self.0,
             tolerance,
         )?;
-        if std::env::var_os("SSSC_DEBUG").is_some() {
-            eprintln!(
-                "cg {steps} nodes {} data {} nnz {}",
-                design.nodes.len(),
-                design.stations.iter().map(|s| s.rows.len()).sum::<usize>(),
-                design.stations.iter().flat_map(|s| &s.rows).map(|r| r.len()).sum::<usize>()
-            );
-        }
         Ok(Solved::new(system, &self.0, noise.given))
     }
 }
@@ -196,14 +188,12 @@ impl Preconditioner {
         let design = system.design;
         let mut nodes = vec![1.0; design.nodes.len()];
         let mut origins = vec![Matrix4::identity(); design.residuals.sources.len()];
-        let damp: f64 = std::env::var("SSSC_DAMP").ok().and_then(|v| v.parse().ok()).unwrap_or(1.0);
         for station in &design.stations {
             for (cluster, row) in station.clusters.iter().zip(&station.rows) {
                 let weight = (robust::merge(cluster, |member| (0.0, system.variances_s2[member])).variance_s2
                     + variogram.sill_s2())
                 .recip();
-                row.iter()
-                    .for_each(|&(node, delay_s)| nodes[node as usize] += damp * weight * f64::from(delay_s).powi(2));
+                row.iter().for_each(|&(node, delay_s)| nodes[node as usize] += weight * f64::from(delay_s).powi(2));
             }
         }
         for ((reading, row), variance_s2) in
@@ -295,6 +285,7 @@ impl<'a> Solved<'a> {
                 let expected_s2 = system.usual_s2[reading] + local_s2 + event_s2[reading];
                 squares +=
                     (miss_s * miss_s / expected_s2).min(if robust { OUTLIER_SIGMAS.powi(2) } else { f64::INFINITY });
+                weighting.left_out_s2[reading] = local_s2;
                 if robust {
                     weighting.extra_s2[reading] = robust::extra_variance_s2(miss_s, expected_s2);
                 }

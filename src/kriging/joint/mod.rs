@@ -71,7 +71,7 @@ fn fit_within(
         VariogramChoice::Given(variogram) => (Noise::given(variogram.nugget_s2), variogram.clone()),
         VariogramChoice::Fitted(shape) => {
             step("fitting variances", 1);
-            let factor_of = fitted_factors(&field, settings);
+            let (factor_of, layers) = fitted_factors(&field, settings);
             let sensitivity = |reading: &Reading| {
                 let (source, station) =
                     (residuals.source_of(reading).hypocentre, residuals.stations[reading.station].site.position);
@@ -82,7 +82,7 @@ fn fit_within(
                 Noise::starting(times.phase()),
                 Variogram::starting(*shape, STARTING_SILL_S2, times.phase()),
                 blocks::choose(residuals, (0..residuals.readings.len()).collect(), BLOCKS),
-                Some(PathTerms { sensitivity: &sensitivity, factor_of: &factor_of }),
+                Some(PathTerms { sensitivity: &sensitivity, factor_of: &factor_of, layers }),
             );
             let mut refit = |weighting: &Weighting, design: &mut Design<'_>| {
                 calibration.refit(weighting)?;
@@ -139,7 +139,7 @@ fn fit_within(
         weights,
     );
     Ok(Fit {
-        noise: noise.with_typical(residuals),
+        noise: noise.for_predictions(residuals, &weighting, &readings),
         variogram: with_nugget(1.0),
         stations: stations.collect(),
         readings,
@@ -186,9 +186,15 @@ fn starting_field(residuals: &Residuals, times: &TravelTimes, settings: &Setting
     Field::new(&prior, moho_km, finest_km)
 }
 
-/// For each of the field's components, the number of the fitted factor that scales it.
-fn fitted_factors(field: &Field, settings: &Settings) -> Vec<Option<usize>> {
-    let components = field.components.iter().enumerate();
-    let factor = |index: usize, layer: usize| if settings.correlation_length_km.is_some() { layer } else { index };
-    components.map(|(index, component)| settings.prior.is_none().then_some(factor(index, component.layer))).collect()
+/// For each of the field's components, the number of the fitted factor that scales it; and each factor's layer.
+fn fitted_factors(field: &Field, settings: &Settings) -> (Vec<Option<usize>>, Vec<usize>) {
+    let (mut factor_of, mut layers) = (vec![None; field.components.len()], Vec::new());
+    for (component, factor) in field.components.iter().zip(&mut factor_of).filter(|_| settings.prior.is_none()) {
+        // At a given length, one factor scales a whole layer.
+        if settings.correlation_length_km.is_none() || layers.last() != Some(&component.layer) {
+            layers.push(component.layer);
+        }
+        *factor = Some(layers.len() - 1);
+    }
+    (factor_of, layers)
 }

@@ -11,11 +11,11 @@ use rustc_hash::FxHashMap;
 
 use super::{
     PathPosterior,
-    coupling::{self, StationSystem, touched},
+    coupling::{StationSystem, touched},
     posterior::StationPosterior,
 };
 use crate::{
-    covariance::{KernelTracer, NodeKey},
+    covariance::{KernelTracer, NodeKey, Sensitivity},
     earth::{Hypocentre, Position, TravelTimes},
     kriging::{
         Datum, Estimate, KrigingError, Variogram,
@@ -52,8 +52,9 @@ struct Paths {
     corrections_s: Vec<f64>,
     /// The variance that would be left if the shared unknowns were known.
     own_s2: Vec<f64>,
-    shared_rows: Vec<Vec<(u32, f32)>>,
-    private_rows: Vec<Vec<(NodeKey, f32)>>,
+    /// The shared nodes that any of them touches, by number, with a row of sensitivities each.
+    shared: (Vec<usize>, Mat<f32>),
+    private: (Vec<NodeKey>, Mat<f32>),
     /// g.
     data_weights: Mat<f64>,
 }
@@ -109,30 +110,71 @@ impl<'a> StationPaths<'a> {
     }
 
     fn paths(&self, system: &StationSystem, sources: &[Hypocentre]) -> Paths {
-        let targets: Vec<Point> = sources.iter().map(point_of).collect();
-        let mut covariances = self.points.covariances_with(&self.variogram.structures, &targets);
-        let (mut corrections_s, mut shared_rows, mut private_rows) = (Vec::new(), Vec::new(), Vec::new());
         let mut tracer = self.tracer();
-        for (index, &source) in sources.iter().enumerate() {
-            let (sensitivity, column) = (self.sensitivity(&mut tracer, source), covariances.col_as_slice_mut(index));
-            corrections_s.push(self.posterior.mean_of(&sensitivity) + dot(column, &self.own.weights));
-            let (shared_row, private_row) = coupling::split(&self.posterior.lookup().shared, sensitivity);
-            for (key, scale) in &private_row {
-                for &(datum, delay_s) in system.private_columns.get(key).into_iter().flatten() {
-                    column[datum as usize] += f64::from(*scale) * f64::from(delay_s);
-                }
+        let rows: Vec<Sensitivity> = sources.iter().map(|&source| self.sensitivity(&mut tracer, source)).collect();
+        // Close paths touch the same nodes, so each node is looked up once: its amplitude, and its row in one matrix.
+        let (lookup, mut places) = (self.posterior.lookup(), FxHashMap::default());
+        let (mut numbers, mut private_keys) = (Vec::new(), Vec::new());
+        let mut place_of = |key: NodeKey| {
+            let amplitude = lookup.amplitudes.get(&key).copied().unwrap_or(0.0);
+            if let Some(&number) = lookup.shared.get(&key) {
+                numbers.push(number as usize);
+                (amplitude, 0, numbers.len() - 1)
+            } else {
+                private_keys.push(key);
+                (amplitude, 1, private_keys.len() - 1)
             }
-            shared_rows.push(shared_row);
-            private_rows.push(private_row);
+        };
+        let entries: Vec<(f32, usize, usize)> =
+            rows.iter().flatten().map(|&(key, _)| *places.entry(key).or_insert_with(|| place_of(key))).collect();
+        let mut matrices = [numbers.len(), private_keys.len()].map(|height| Mat::<f32>::zeros(height, sources.len()));
+        let mut covariances = self
+            .points
+            .covariances_with(&self.variogram.structures, &sources.iter().map(point_of).collect::<Vec<Point>>());
+        let (mut entries, mut corrections_s) = (entries.into_iter(), Vec::new());
+        for (path, row) in rows.iter().enumerate() {
+            let mut correction_s = dot(covariances.col_as_slice(path), &self.own.weights);
+            let columns = matrices.each_mut().map(|matrix| matrix.col_as_slice_mut(path));
+            for (&(_, delay_s), (amplitude, matrix, place)) in row.iter().zip(&mut entries) {
+                correction_s += f64::from(delay_s) * f64::from(amplitude);
+                columns[matrix][place] = delay_s;
+            }
+            corrections_s.push(correction_s);
+        }
+
+        let [shared, private] = matrices;
+        let (mut of_data, mut through_private) =
+            (Mat::zeros(self.data.len(), private_keys.len()), Mat::zeros(self.data.len(), sources.len()));
+        for (place, key) in private_keys.iter().enumerate() {
+            let column = of_data.col_as_slice_mut(place);
+            system
+                .private_columns
+                .get(key)
+                .into_iter()
+                .flatten()
+                .for_each(|&(datum, delay_s)| column[datum as usize] = delay_s);
+        }
+        add_product_f32(through_private.as_mut(), of_data.as_ref(), private.as_ref());
+        for path in 0..sources.len() {
+            covariances
+                .col_as_slice_mut(path)
+                .iter_mut()
+                .zip(through_private.col_as_slice(path))
+                .for_each(|(sum, &part)| *sum += f64::from(part));
         }
         let mut data_weights = covariances.clone();
         system.factor.solve_in_place(data_weights.as_mut());
-        let own_s2 = private_rows.iter().enumerate().map(|(index, row)| {
-            (self.variogram.sill_s2() + sparse::dot(row, row)
-                - dot(covariances.col_as_slice(index), data_weights.col_as_slice(index)))
-            .max(0.0)
+        let own_s2 = (0..sources.len()).map(|path| {
+            let prior_s2 = self.variogram.sill_s2() + wide_dot(private.col_as_slice(path), private.col_as_slice(path));
+            (prior_s2 - dot(covariances.col_as_slice(path), data_weights.col_as_slice(path))).max(0.0)
         });
-        Paths { corrections_s, own_s2: own_s2.collect(), shared_rows, private_rows, data_weights }
+        Paths {
+            corrections_s,
+            own_s2: own_s2.collect(),
+            shared: (numbers, shared),
+            private: (private_keys, private),
+            data_weights,
+        }
     }
 
     /// Corrections with their variances. There is a fixed cost for each call, so give it all the sources at once.
@@ -149,10 +191,15 @@ impl<'a> StationPaths<'a> {
 
         let of_tile = |tile: Vec<usize>| {
             let paths = self.paths(system, &tile.iter().map(|&index| sources[index]).collect::<Vec<_>>());
-            let (numbers, places) = touched(&paths.shared_rows, covariance.ncols());
-            let sensitivities = dense_columns(&paths.shared_rows, &places, numbers.len());
-            let weights =
-                Mat::from_fn(self.data.len(), tile.len(), |datum, path| single(paths.data_weights[(datum, path)]));
+            let (numbers, sensitivities) = &paths.shared;
+            let mut weights = Mat::zeros(self.data.len(), tile.len());
+            for path in 0..tile.len() {
+                weights
+                    .col_as_slice_mut(path)
+                    .iter_mut()
+                    .zip(paths.data_weights.col_as_slice(path))
+                    .for_each(|(entry, &weight)| *entry = single(weight));
+            }
             let (mut among_nodes, mut crossed) =
                 (Mat::zeros(numbers.len(), numbers.len()), Mat::zeros(self.data.len(), numbers.len()));
             for (place, &number) in numbers.iter().enumerate() {
@@ -160,7 +207,7 @@ impl<'a> StationPaths<'a> {
                 among_nodes
                     .col_as_slice_mut(place)
                     .iter_mut()
-                    .zip(&numbers)
+                    .zip(numbers)
                     .for_each(|(entry, &row)| *entry = whole[row]);
                 crossed
                     .col_as_slice_mut(place)
@@ -200,12 +247,17 @@ impl<'a> StationPaths<'a> {
         let paths = self.paths(system, &[source]);
         let weights = paths.data_weights.col_as_slice(0);
         let mut shared = vec![0.0; self.posterior.covariance.ncols()];
-        for (row, scale) in
-            system.shared_rows.iter().zip(weights.iter().map(|weight| -weight)).chain([(&paths.shared_rows[0], 1.0)])
-        {
-            row.iter().for_each(|&(number, delay_s)| shared[number as usize] += scale * f64::from(delay_s));
+        paths
+            .shared
+            .0
+            .iter()
+            .zip(paths.shared.1.col_as_slice(0))
+            .for_each(|(&number, &delay_s)| shared[number] = f64::from(delay_s));
+        for (row, weight) in system.shared_rows.iter().zip(weights) {
+            row.iter().for_each(|&(number, delay_s)| shared[number as usize] -= weight * f64::from(delay_s));
         }
-        let mut private: FxHashMap<NodeKey, f32> = paths.private_rows[0].iter().copied().collect();
+        let mut private: FxHashMap<NodeKey, f32> =
+            paths.private.0.iter().copied().zip(paths.private.1.col_as_slice(0).iter().copied()).collect();
         for (&key, column) in &system.private_columns {
             *private.entry(key).or_default() -=
                 column.iter().map(|&(datum, delay_s)| weights[datum as usize] * f64::from(delay_s)).sum::<f64>() as f32;
@@ -260,22 +312,21 @@ fn single(value: f64) -> f32 {
 }
 
 fn wide_dot(a: &[f32], b: &[f32]) -> f64 {
-    a.iter().zip(b).map(|(&a, &b)| f64::from(a * b)).sum()
-}
-
-/// Sparse rows as the columns of a matrix with a row for each place.
-fn dense_columns(rows: &[Vec<(u32, f32)>], places: &[usize], height: usize) -> Mat<f32> {
-    let mut dense = Mat::zeros(height, rows.len());
-    for (column, row) in rows.iter().enumerate() {
-        row.iter().for_each(|&(number, delay_s)| dense[(places[number as usize], column)] = delay_s);
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        (0..8).for_each(|lane| sums[lane] += f64::from(a[lane] * b[lane]));
     }
-    dense
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| f64::from(a * b)).sum::<f64>()
 }
 
 /// The covariance times each sparse row, as columns.
 fn covariance_times(covariance: &Mat<f32>, rows: &[Vec<(u32, f32)>]) -> Mat<f32> {
     let (numbers, places) = touched(rows, covariance.ncols());
-    let dense = dense_columns(rows, &places, numbers.len());
+    let mut dense = Mat::zeros(numbers.len(), rows.len());
+    for (column, row) in rows.iter().enumerate() {
+        row.iter().for_each(|&(number, delay_s)| dense[(places[number as usize], column)] = delay_s);
+    }
     let (mut sum, mut gathered) = (
         Mat::zeros(covariance.nrows(), rows.len()),
         Mat::zeros(covariance.nrows(), GATHERED_COLUMNS.min(numbers.len())),

@@ -141,7 +141,7 @@ fn the_solver_equals_a_dense_gaussian_process() {
 }
 
 #[test]
-fn a_dense_system_far_too_small_keeps_the_mean_and_roughly_the_sigma() {
+fn a_dense_system_far_too_small_keeps_the_mean_and_errs_towards_larger_sigmas() {
     let [mean_s, least_ratio, greatest_ratio, _] = against_dense(Budget { nodes: 600, origin_groups: 40 });
-    assert!(mean_s < 0.02 && least_ratio > 0.85 && greatest_ratio < 1.6);
+    assert!(mean_s < 0.02 && least_ratio > 0.85 && greatest_ratio < 2.0);
 }

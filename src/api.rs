@@ -1,0 +1,125 @@
+//! The library's interface: read a fitted folder, and ask it for corrections.
+
+use std::path::Path;
+
+use crate::{
+    earth::{self, MAX_DEPTH_KM, Phase, Position},
+    surface::{Correction, Model, Probe, Query, Surface},
+};
+
+/// Anything that went wrong. Its text names the cause.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct Error {
+    kind: ErrorKind,
+    cause: Box<dyn std::error::Error + Send + Sync>,
+}
+
+/// What kind of thing went wrong.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The folder holds no model, or one that is damaged or too new.
+    Model,
+    /// A name picks out no one station.
+    Station,
+    /// A source is not in the Earth.
+    Source,
+    /// A system of equations could not be solved.
+    Numerical,
+}
+
+impl Error {
+    /// Its kind.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl ErrorKind {
+    fn because(self, cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Error {
+        Error { kind: self, cause: cause.into() }
+    }
+}
+
+/// Where a source is.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Source {
+    /// Geographic latitude in degrees.
+    pub lat: f64,
+    /// Longitude in degrees, from -180 to 360.
+    pub lon: f64,
+    /// Below sea level, to 800 km.
+    pub depth_km: f64,
+}
+
+impl Source {
+    fn checked(self) -> Result<earth::Hypocentre, Error> {
+        if !(-10.0..=MAX_DEPTH_KM).contains(&self.depth_km) {
+            return Err(
+                ErrorKind::Source.because(format!("depth {} km is outside -10 to {MAX_DEPTH_KM}", self.depth_km))
+            );
+        }
+        let position = Position::new(self.lat, self.lon).map_err(|cause| ErrorKind::Source.because(cause))?;
+        Ok(earth::Hypocentre { position, depth_km: self.depth_km })
+    }
+}
+
+/// The correction surfaces of one phase, as `sssc build` or `sssc fit` stored them.
+#[derive(Debug)]
+pub struct Surfaces(Model);
+
+impl Surfaces {
+    /// Opens an output folder.
+    pub fn open(folder: impl AsRef<Path>, phase: Phase) -> Result<Self, Error> {
+        Model::open(folder.as_ref(), Some(phase)).map(Self).map_err(|cause| ErrorKind::Model.because(cause))
+    }
+
+    /// The names of all listed stations, with or without data.
+    pub fn stations(&self) -> impl Iterator<Item = &str> {
+        self.0.residuals.stations.iter().map(|station| station.name.as_str())
+    }
+
+    /// The name of the 1-D model whose times the corrections are added to.
+    pub fn base_model(&self) -> &str {
+        &self.0.recipe.base_model.name
+    }
+
+    fn station(&self, name: &str) -> Result<usize, Error> {
+        self.0.station_named(name).map_err(|cause| ErrorKind::Station.because(cause))
+    }
+
+    /// What `sssc predict` gives for these sources. A call has a fixed cost, so ask for many at once.
+    pub fn corrections(&self, station: &str, sources: &[Source]) -> Result<Vec<Correction>, Error> {
+        let station = self.station(station)?;
+        let queries = sources.iter().map(|source| Ok(Query { station, source: source.checked()?, gt_km: None }));
+        self.0
+            .predict(&queries.collect::<Result<Vec<Query>, Error>>()?)
+            .map_err(|cause| ErrorKind::Numerical.because(cause))
+    }
+
+    /// The whole first-arrival time from each source: the 1-D time, its ellipticity and elevation terms,
+    /// and the correction.
+    pub fn travel_times_s(&self, station: &str, sources: &[Source]) -> Result<Vec<f64>, Error> {
+        let (surface, mut probe) = (self.0.surface(self.station(station)?), Probe::new(&self.0));
+        let mut rays = earth::RayCache::new(self.0.times());
+        let time_s = |source: &Source| {
+            let source = source.checked()?;
+            let correction_s =
+                surface.correction_s(&mut probe, source).map_err(|cause| ErrorKind::Numerical.because(cause))?;
+            Ok(rays.at_depth(source.depth_km).predict(source.position, surface.site).base_time_s() + correction_s)
+        };
+        sources.iter().map(time_s).collect()
+    }
+
+    /// The covariance of the errors of one source's corrections at these stations, row by row, without pick errors.
+    pub fn covariance_s2(&self, stations: &[&str], source: Source) -> Result<Vec<Vec<f64>>, Error> {
+        let surfaces = stations
+            .iter()
+            .map(|name| Ok(self.0.surface(self.station(name)?)))
+            .collect::<Result<Vec<Surface<'_>>, Error>>()?;
+        let matrices = Surface::covariances_s2(&[(source.checked()?, surfaces.iter().collect())])
+            .map_err(|cause| ErrorKind::Numerical.because(cause))?;
+        Ok((0..stations.len()).map(|row| matrices[0].col_as_slice(row).to_vec()).collect())
+    }
+}

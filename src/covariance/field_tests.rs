@@ -1,0 +1,29 @@
+//! The expansion in bumps against direct quadrature of the same prior.
+
+use super::{Correlation, Field, KernelTracer, Layer, Prior, direct};
+use crate::{
+    earth::{Hypocentre, Model1d, Phase, Position, TravelTimes},
+    numeric::sparse,
+};
+
+#[test]
+fn bumps_give_the_covariance_of_direct_quadrature() {
+    let source = Hypocentre { position: Position { lat: 35.0, lon: 178.0 }, depth_km: 15.0 };
+    let mut tracer = KernelTracer::new(&TravelTimes::new(&Model1d::ak135(), Phase::P), None);
+    let paths = [[0.0, 2.0], [10.0, 6.0], [30.0, 10.0], [90.0, 14.0], [100.0, 17.0], [200.0, 25.0], [205.0, 70.0]];
+    let kernels = paths
+        .map(|[azimuth_deg, distance_deg]| tracer.kernel(source, source.position.travel(azimuth_deg, distance_deg)));
+    let gaussian = Prior::new(Correlation::Gaussian, vec![Layer::uniform(400.0, 2.0, 200.0, 100.0)]).unwrap();
+    for prior in [Prior::starting(35.0), Prior::preset("E", 35.0).unwrap(), gaussian] {
+        let (field, exact_s2) = (Field::new(&prior, 35.0, 50.0), direct::path_covariance_s2(&prior, 35.0, &kernels));
+        let rows = kernels.each_ref().map(|kernel| field.sensitivity(kernel));
+        let ours_s2 = |a: usize, b: usize| sparse::dot(&rows[a], &rows[b]);
+        for (a, b) in (0..rows.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            let ratio = (ours_s2(a, a) / exact_s2[(a, a)]).sqrt();
+            let gap = ours_s2(a, b) / (ours_s2(a, a) * ours_s2(b, b)).sqrt()
+                - exact_s2[(a, b)] / (exact_s2[(a, a)] * exact_s2[(b, b)]).sqrt();
+            println!("{a} {b} {ratio:.3} {gap:.3}");
+            assert!((ratio - 1.0).abs() < 0.2 && gap.abs() < 0.12, "paths {a} and {b}: {ratio} {gap}");
+        }
+    }
+}
