@@ -15,6 +15,7 @@ const MAX_ROWS: usize = 2000;
 
 /// A first-arriving body wave.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Phase {
     /// The first compressional arrival: Pg, Pb, Pn or P.
     #[default]
@@ -24,7 +25,7 @@ pub enum Phase {
 }
 
 impl Phase {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::P => "P",
             Self::S => "S",
@@ -32,7 +33,7 @@ impl Phase {
     }
 
     /// About how much larger this phase's times, and so its errors, are than those of P.
-    pub fn time_scale(self) -> f64 {
+    pub(crate) fn time_scale(self) -> f64 {
         match self {
             Self::P => 1.0,
             Self::S => 1.8,

@@ -196,6 +196,7 @@ impl Errors<'_> {
                     verdicts.push((
                         member,
                         extra_s2,
+                        predicted.variance_s2,
                         ReadingFit { local_s, weight, held_out_s, ..ReadingFit::default() },
                     ));
                 }

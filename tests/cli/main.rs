@@ -1,5 +1,7 @@
 //! Drives the real binary. One test program holds every area, so that it links once.
 
+mod accuracy;
+mod background;
 mod compare;
 mod completions;
 mod convert;
@@ -17,6 +19,7 @@ mod residuals;
 mod sites;
 mod spreadsheets;
 mod station_kriging;
+mod stored;
 mod support;
 mod tomography;
 mod traveltime;

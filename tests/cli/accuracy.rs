@@ -1,0 +1,114 @@
+//! Held-out accuracy on real bulletins, and on an independent simulation, as the shared scoring script measures it.
+
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::{Scratch, median, rows, shared};
+
+/// Each method's figures, by name.
+struct Scores(Value);
+
+impl Scores {
+    fn new(mode: &str, bulletin: &str, options: &str) -> Self {
+        let mut command = Command::new(std::env::var_os("SSSC_PYTHON").unwrap_or("python3".into()));
+        command
+            .arg(shared("tools/score.py"))
+            .arg(mode)
+            .arg(shared("data/bulletins").join(bulletin))
+            .args(options.split_whitespace());
+        let output = command.env("SSSC", env!("CARGO_BIN_EXE_sssc")).env("OPENBLAS_NUM_THREADS", "1").output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let last_line = String::from_utf8(output.stdout).unwrap().lines().last().unwrap().to_owned();
+        println!("{mode} {bulletin} {options}: {last_line}");
+        Self(serde_json::from_str(&last_line).unwrap())
+    }
+
+    fn ours(&self, figure: &str) -> f64 {
+        self.0["sssc"][figure].as_f64().unwrap()
+    }
+
+    fn over(&self, baseline: &str) -> f64 {
+        self.ours("demeaned") / self.0[baseline]["demeaned"].as_f64().unwrap()
+    }
+}
+
+#[test]
+#[ignore = "needs the real data in ../shared, and Python with numpy, scipy and pandas"]
+fn the_station_method_matches_plain_kriging() {
+    for bulletin in ["hainan", "java"] {
+        let scores = Scores::new("predict", bulletin, "-- --method station");
+        assert!(scores.over("station_kriging") <= 1.01 && (0.87..=0.94).contains(&scores.ours("coverage")));
+    }
+}
+
+#[test]
+#[ignore = "needs the real data in ../shared, and Python with numpy, scipy and pandas"]
+fn the_joint_method_beats_plain_kriging_on_new_events_and_areas() {
+    for (bulletin, most) in [("hainan", 0.99), ("java", 1.0)] {
+        for hold in ["event", "block"] {
+            let scores = Scores::new("predict", bulletin, &format!("--hold {hold}"));
+            assert!(scores.over("station_kriging") <= most && (0.87..=0.94).contains(&scores.ours("coverage")));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the real data in ../shared, and Python with numpy, scipy and pandas"]
+fn the_joint_method_helps_stations_that_have_recorded_nothing() {
+    for (bulletin, most) in [("hainan", 0.94), ("java", 0.97)] {
+        assert!(Scores::new("predict", bulletin, "--hold station").over("none") <= most);
+    }
+}
+
+#[test]
+#[ignore = "needs the simulation in ../shared, and Python with numpy, scipy and pandas"]
+fn the_true_corrections_of_a_3d_model_are_recovered_and_locate_its_events() {
+    let scores = Scores::new("truth", "china_sim", "");
+    assert!(scores.over("station_kriging") <= 0.72 && (0.85..=0.95).contains(&scores.ours("coverage")));
+    let scores = Scores::new("locate", "china_sim", "");
+    assert!(
+        scores.ours("median_km") <= 3.6
+            && scores.ours("converged") >= 0.99
+            && (0.86..=0.94).contains(&scores.ours("coverage"))
+    );
+}
+
+#[test]
+#[ignore = "needs the real data in ../shared"]
+fn surfaces_halve_the_mislocation_of_real_ground_truth_events() {
+    let table = Scratch::new()
+        .run("validate @shared/data/bulletins/wells --max-distance 20 --hold event --table relocation")
+        .rows();
+    let sparse_km = |corrections: &str| {
+        table
+            .iter()
+            .find(|row| row.text("stations") == "sparse" && row.text("corrections") == corrections)
+            .unwrap()
+            .number("median_km")
+    };
+    assert!(sparse_km("full") <= sparse_km("none") / 2.0, "{table:?}");
+}
+
+#[test]
+#[ignore = "needs the real data in ../shared"]
+fn borrowing_errors_on_a_real_network_are_as_foretold() {
+    let table = Scratch::new().run("validate @shared/data/bulletins/hainan --hold station --table borrowing").rows();
+    assert!(
+        (0.8..=1.25).contains(&median(table.iter().map(|row| row.number("predicted_s") / row.number("observed_s"))))
+    );
+}
+
+#[test]
+#[ignore = "needs the real data in ../shared"]
+fn a_real_bulletin_builds_with_no_options_and_its_rasters_equal_predict() {
+    let scratch = Scratch::new();
+    scratch.run("build @shared/data/bulletins/hainan --out out").says(&["9321 of 9321 used", "Wrote 137 stations"]);
+    let predicted = rows(
+        &scratch.write("paths.csv", "station,lat,lon,depth_km\nBSS,24,104,10\n").run("predict out paths.csv").stdout,
+    );
+    assert!(
+        (scratch.raster_value("out/BSS/P.correction.tif", 24.0, 104.0) - predicted[0].number("correction_s")).abs()
+            < 1e-3
+    );
+}
