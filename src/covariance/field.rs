@@ -284,7 +284,7 @@ impl Field {
         let component = self.components[index];
         let bins_per_rad = EARTH_RADIUS_KM / (SAMPLE_STEP * self.spacings_km[component.size]);
         let (knots, station_rad) = (self.knots(component.layer), kernel.arc.distance_deg.to_radians());
-        let mut open = Bin::default();
+        let (mut bins, mut last) = (vec![Bin::default(); (station_rad * bins_per_rad) as usize + 2], 0);
         let mut close = |bin: &Bin| {
             if bin.time_s > 0.0 {
                 let unit = kernel.unit_at(bin.angle_moment / bin.time_s, bin.aside_moment / bin.time_s);
@@ -292,22 +292,26 @@ impl Field {
             }
         };
         for segment in segments {
-            let [start, end] = segment.angle_rad.map(|angle_rad| ((station_rad - angle_rad) * bins_per_rad).max(0.0));
+            let [start, end] =
+                segment.angle_rad.map(|angle_rad| (station_rad - angle_rad).clamp(0.0, station_rad) * bins_per_rad);
             let mut done = 0.0;
-            for number in ((end.min(start) as i64)..=(start as i64)).rev() {
+            for number in ((end.min(start) as usize)..=(start as usize)).rev() {
                 let reached = if number as f64 > end { (start - number as f64) / (start - end) } else { 1.0 };
                 let part = segment.part(done, reached);
                 done = reached;
-                if number != open.number {
-                    close(&std::mem::replace(&mut open, Bin { number, ..Bin::default() }));
+                // Rays in one plane share their bins. Strands that lie aside of it each need their own.
+                if number != last && segment.aside_rad != 0.0 {
+                    close(&std::mem::take(&mut bins[last]));
                 }
+                last = number;
+                let open = &mut bins[number];
                 open.time_s += part.time_s;
                 open.angle_moment += part.time_s * (part.angle_rad[0] + part.angle_rad[1]) / 2.0;
                 open.aside_moment += part.time_s * part.aside_rad;
                 knots.add(part.middle_depth_km(), part.time_s, &mut open.at_knots);
             }
         }
-        close(&open);
+        bins.iter().for_each(close);
     }
 
     fn deposit(&self, index: usize, unit: Vector3<f64>, at_knots: &[f64], sums: &mut Sums) {
@@ -374,9 +378,8 @@ impl Knots {
 }
 
 /// The part of a kernel within one step of distance.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Bin {
-    number: i64,
     time_s: f64,
     angle_moment: f64,
     aside_moment: f64,

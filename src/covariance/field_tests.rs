@@ -27,3 +27,23 @@ fn bumps_give_the_covariance_of_direct_quadrature() {
         }
     }
 }
+
+#[test]
+fn blended_kernels_have_no_cliff_at_a_crossover() {
+    let (times, field) =
+        (TravelTimes::new(&Model1d::ak135(), Phase::P), Field::new(&Prior::starting(35.0), 35.0, 50.0));
+    let station = Position { lat: 30.0, lon: 100.0 };
+    // The largest sigma of the difference between two sources 0.2 % apart in distance.
+    let largest_step_s = |mut tracer: KernelTracer| {
+        let sources = (0..2300)
+            .map(|step| Hypocentre { position: station.travel(70.0, 0.35 * 1.002_f64.powi(step)), depth_km: 10.0 });
+        let rows: Vec<_> = sources.map(|source| field.sensitivity(&tracer.kernel(source, station))).collect();
+        let steps_s2 = rows.windows(2).map(|pair| {
+            sparse::dot(&pair[0], &pair[0]) - 2.0 * sparse::dot(&pair[0], &pair[1]) + sparse::dot(&pair[1], &pair[1])
+        });
+        steps_s2.fold(0.0, f64::max).sqrt()
+    };
+    let [plain_s, blended_s] =
+        [KernelTracer::new(&times, None), KernelTracer::blending(&times, None)].map(largest_step_s);
+    assert!(plain_s > 1.0 && blended_s < 0.1, "{plain_s} {blended_s}");
+}

@@ -8,13 +8,20 @@ use std::f64::consts::{PI, TAU};
 
 use nalgebra::Vector3;
 
-use crate::earth::{EARTH_RADIUS_KM, GreatCircle, Hypocentre, Position, RayCache, RayPoint, TravelTimes};
+use crate::earth::{
+    Arrival, EARTH_RADIUS_KM, GreatCircle, Hypocentre, Position, RayCache, RayPoint, SourceRays, TravelTimes,
+};
 
 /// Rings of equal weight, and strands in each.
 const RINGS: usize = 2;
 const STRANDS_PER_RING: usize = 6;
 /// Between the points of a ray. It bends so little over this that straight steps follow it to 0.2 km.
 const STEP_KM: f64 = 60.0;
+/// Crossovers are blended between rungs of a ladder of distances that rise by this ratio.
+const RUNG_RATIO: f64 = 1.18;
+/// All crossovers lie within these distances, and change the slowness by more than this share.
+const CROSSOVERS_DEG: [f64; 2] = [0.1, 32.0];
+const BRANCH_CHANGE: f64 = 0.015;
 
 /// A straight piece of a strand.
 #[derive(Debug, Clone, Copy)]
@@ -106,24 +113,56 @@ impl Kernel {
 pub struct KernelTracer {
     rays: RayCache,
     frequency_hz: Option<f64>,
+    blends_crossovers: bool,
 }
 
 impl KernelTracer {
     /// Without a frequency, kernels are rays.
     pub fn new(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
-        Self { rays: RayCache::new(times), frequency_hz }
+        Self { rays: RayCache::new(times), frequency_hz, blends_crossovers: false }
+    }
+
+    /// For surfaces. Where the first arrival changes branch its ray jumps, and a surface would have a cliff there.
+    /// The Earth's own crossovers lie nearer or farther from place to place, so these kernels pass gradually
+    /// from one branch's ray to the other's.
+    pub fn blending(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
+        Self { blends_crossovers: true, ..Self::new(times, frequency_hz) }
     }
 
     pub fn kernel(&mut self, source: Hypocentre, station: Position) -> Kernel {
         let arc = GreatCircle::between(source.position, station);
         let rays = self.rays.at_depth(source.depth_km);
-        let path = rays.path(&rays.first_arrival(arc.distance_deg), STEP_KM);
-        let segments = match self.frequency_hz {
-            None => path.windows(2).map(ray_segment).collect(),
-            Some(frequency_hz) => fresnel_strands(&path, rays.times(), frequency_hz),
-        };
+        let first = rays.first_arrival(arc.distance_deg);
+        let blend = self.blends_crossovers.then(|| branches_round(rays, arc.distance_deg)).flatten();
+        let mut segments = Vec::new();
+        for &(arrival, share) in blend.as_ref().map_or(&[(first, 1.0)][..], |both| both) {
+            let mut path = rays.path(&arrival, STEP_KM);
+            if blend.is_some() {
+                let (stretch, slowing) = (first.distance_deg / arrival.distance_deg, first.time_s / arrival.time_s);
+                path.iter_mut().for_each(|point| {
+                    (point.angle_rad, point.time_s) = (point.angle_rad * stretch, point.time_s * slowing)
+                });
+            }
+            let strands = match self.frequency_hz {
+                None => path.windows(2).map(ray_segment).collect(),
+                Some(frequency_hz) => fresnel_strands(&path, rays.times(), frequency_hz),
+            };
+            segments.extend(strands.into_iter().map(|segment| Segment { time_s: segment.time_s * share, ..segment }));
+        }
         Kernel { arc, segments }
     }
+}
+
+/// The arrivals at the rungs on either side of a distance, with their shares, if a crossover may lie between them.
+fn branches_round(rays: &SourceRays, distance_deg: f64) -> Option<[(Arrival, f64); 2]> {
+    let place = (distance_deg / CROSSOVERS_DEG[0]).ln() / RUNG_RATIO.ln();
+    let near_deg = CROSSOVERS_DEG[0] * RUNG_RATIO.powf(place.floor());
+    if place < 0.0 || near_deg > CROSSOVERS_DEG[1] {
+        return None;
+    }
+    let [near, far] = [near_deg, near_deg * RUNG_RATIO].map(|deg| rays.first_arrival(deg));
+    let changes_branch = far.slowness_s_deg < (1.0 - BRANCH_CHANGE) * near.slowness_s_deg;
+    changes_branch.then_some([(near, 1.0 - place.fract()), (far, place.fract())])
 }
 
 fn ray_segment(ends: &[RayPoint]) -> Segment {

@@ -74,7 +74,7 @@ impl Quantity {
 
     fn check(self, layer: usize, value: f64) -> Result<(), PriorError> {
         let (name, min, max) = match self {
-            Self::SigmaPercent => ("sigma_percent", 0.0, 50.0),
+            Self::SigmaPercent => ("sigma_percent", 0.0, 100.0),
             Self::HorizontalKm => ("horizontal_km", 5.0, 20_000.0),
             Self::VerticalKm => ("vertical_km", 1.0, 20_000.0),
         };

@@ -104,11 +104,14 @@ pub(super) fn memory_path(extension: &str) -> String {
 
 fn cloud_optimised(dataset: &Dataset) -> Result<Vec<u8>, GdalError> {
     let path = memory_path("tif");
+    // A tile is compressed whole, padding too.
+    let block_size =
+        if dataset.raster_size().0.max(dataset.raster_size().1) <= 128 { "BLOCKSIZE=128" } else { "BLOCKSIZE=256" };
     let options = RasterCreationOptions::from_iter([
         "COMPRESS=DEFLATE",
         "LEVEL=4",
         "PREDICTOR=YES",
-        "BLOCKSIZE=256",
+        block_size,
         "RESAMPLING=AVERAGE",
     ]);
     dataset.create_copy(&DriverManager::get_driver_by_name("COG")?, &path, &options)?.close()?;

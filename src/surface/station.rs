@@ -33,7 +33,7 @@ pub struct Probe(KernelTracer);
 
 impl Probe {
     pub fn new(model: &Model) -> Self {
-        Self(KernelTracer::new(model.times(), model.recipe.settings.frequency_hz))
+        Self(KernelTracer::blending(model.times(), model.recipe.settings.frequency_hz))
     }
 }
 

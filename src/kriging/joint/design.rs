@@ -83,7 +83,7 @@ impl<'a> Design<'a> {
         let trace = |(station, clusters): (usize, &Vec<Cluster>)| {
             let position = residuals.stations[station].site.position;
             let rows = clusters.par_iter().map_init(
-                || KernelTracer::new(times, frequency_hz),
+                || KernelTracer::blending(times, frequency_hz),
                 |tracer, cluster| {
                     let mut row = field.sensitivity(&tracer.kernel(cluster.centre, position));
                     row.shrink_to_fit();

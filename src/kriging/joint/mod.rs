@@ -75,7 +75,7 @@ fn fit_within(
             let sensitivity = |reading: &Reading| {
                 let (source, station) =
                     (residuals.source_of(reading).hypocentre, residuals.stations[reading.station].site.position);
-                field.sensitivity(&KernelTracer::new(times, settings.frequency_hz).kernel(source, station))
+                field.sensitivity(&KernelTracer::blending(times, settings.frequency_hz).kernel(source, station))
             };
             let mut calibration = Calibration::new(
                 residuals,

@@ -81,7 +81,7 @@ impl<'a> StationPaths<'a> {
     }
 
     pub fn tracer(&self) -> KernelTracer {
-        KernelTracer::new(self.times, self.posterior.frequency_hz)
+        KernelTracer::blending(self.times, self.posterior.frequency_hz)
     }
 
     fn sensitivity(&self, tracer: &mut KernelTracer, source: Hypocentre) -> Vec<(NodeKey, f32)> {

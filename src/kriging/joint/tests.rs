@@ -28,7 +28,7 @@ fn dense_process(
         .map(|reading| (reading.station, residuals.source_of(reading).hypocentre))
         .chain(paths.iter().copied())
         .collect();
-    let mut tracer = KernelTracer::new(times, None);
+    let mut tracer = KernelTracer::blending(times, None);
     let rows: Vec<Sensitivity> = all
         .iter()
         .map(|&(station, source)| field.sensitivity(&tracer.kernel(source, residuals.stations[station].site.position)))
