@@ -20,7 +20,7 @@ pub struct Geometry {
 
 impl Geometry {
     fn changes_s(&self, times: &TravelTimes, from: Hypocentre, to: Hypocentre) -> Vec<f64> {
-        let (before, after) = (times.from_depth(from.depth_km), times.from_depth(to.depth_km));
+        let (before, after) = (times.rays_from(from.depth_km), times.rays_from(to.depth_km));
         self.sites
             .iter()
             .map(|&site| {
@@ -57,7 +57,7 @@ pub fn epicentre_scatter_s(times: &TravelTimes, events: &[Geometry], shift_deg: 
 /// The RMS horizontal slowness of the paths. A small shift scatters residuals by this times the shift over root 2.
 pub fn rms_slowness_s_deg(times: &TravelTimes, events: &[Geometry]) -> f64 {
     rms(events.iter().flat_map(|event| {
-        let rays = times.from_depth(event.source.depth_km);
+        let rays = times.rays_from(event.source.depth_km);
         event
             .sites
             .iter()

@@ -145,7 +145,7 @@ pub fn simulate(scenario: &Scenario, times: &TravelTimes, numbers: std::ops::Ran
         let time = Time { microseconds_since_1970: 0 }
             .plus_seconds(YEAR_2000_S + 7200.0 * number as f64 + rng.random_range(0.0..3600.0_f64).round());
         let reach_deg = scenario.max_distance_deg * rng.random_range(1.0 / 3.0..1.0);
-        let (rays, mut tracer) = (times.from_depth(truth.depth_km), KernelTracer::blending(times, None));
+        let (rays, mut tracer) = (times.rays_from(truth.depth_km), KernelTracer::blending(times, None));
         let mut picks = Vec::new();
         for (station, listed) in scenario.stations.iter().enumerate() {
             if truth.position.distance_deg(listed.site.position) > reach_deg || rng.random_bool(0.1) {

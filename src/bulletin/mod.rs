@@ -29,7 +29,7 @@ pub use log::{Log, counted, listed};
 pub use merge::Tolerance;
 pub use table::{Row, Table};
 pub use text::{open_text, read_text};
-pub use types::{Bulletin, Event, InputFile, Pick, ResidualRow, Station, Time, Unplaced};
+pub use types::{Bulletin, Event, InputFile, Pick, Station, Time, Unplaced};
 pub use write::{CONVERTED_FILES, write_converted, write_native};
 
 // For the readers of other kinds of text.

@@ -11,7 +11,7 @@ use crate::{
     assess::{
         locate::{Network, Options, Sighting, locate},
         simulation::{Scenario, Simulated, simulate},
-        validate::LocationScore,
+        validate::{LocationScore, Truth},
     },
     earth::{Model1d, Phase, TravelTimes},
     files::fixed,
@@ -81,7 +81,7 @@ fn print_before_and_after(model: &Model, test: &Simulated) -> anyhow::Result<()>
     let sightings = Sighting::of_bulletin(bulletin, model.recipe.phase).into_iter().zip(&test.hypocentres);
     let (sightings, truths): (Vec<_>, Vec<_>) = sightings
         .filter(|(sighting, _)| sighting.observations.len() >= 4)
-        .map(|(sighting, truth)| (sighting, truth.position))
+        .map(|(sighting, truth)| (sighting, Truth { position: truth.position, gt_km: 0.0 }))
         .unzip();
     let networks = [
         ("none", Network::uncorrected(model.times(), &bulletin.stations)),

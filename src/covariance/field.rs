@@ -157,11 +157,6 @@ impl Field {
         shares.into_iter().map(|share| share * (sigma_percent / 100.0).powi(2)).collect()
     }
 
-    /// The e-folding distance of a component's correlation.
-    pub fn length_km(&self, component: &Component) -> f64 {
-        2.0 * lattice::WIDTH * self.spacings_km[component.size]
-    }
-
     /// The prior whose sigmas and lengths best describe the components as they now stand.
     pub fn equivalent_prior(&self) -> Prior {
         let mut prior = self.prior.clone();

@@ -223,7 +223,7 @@ mod tests {
             let kernel = KernelTracer::new(&times, frequency_hz)
                 .kernel(Hypocentre { position, depth_km }, position.travel(80.0, distance_deg));
             let sum_s: f64 = kernel.points(30.0, 10.0, &[27.0, 35.0]).iter().map(|point| point.time_s).sum();
-            assert!((sum_s - times.from_depth(depth_km).first_arrival(distance_deg).time_s).abs() < 0.01);
+            assert!((sum_s - times.rays_from(depth_km).first_arrival(distance_deg).time_s).abs() < 0.01);
         }
     }
 }

@@ -17,4 +17,4 @@ mod spectrum;
 pub use ensemble::{Ensemble, EnsembleNode};
 pub use field::{Field, NodeKey, Sensitivity};
 pub use kernel::{Kernel, KernelPoint, KernelTracer};
-pub use prior::{Area, Correlation, Heterogeneity, Layer, Prior, PriorError, Quantity, ValueMap};
+pub use prior::{Area, Correlation, Heterogeneity, Layer, Prior, Quantity, ValueMap};

@@ -102,13 +102,13 @@ impl TravelTimes {
 
     /// Prepares the rays from one depth: worth keeping for all of an event's stations.
     /// A source above sea level is traced from sea level.
-    pub fn from_depth(&self, depth_km: f64) -> SourceRays {
+    pub fn rays_from(&self, depth_km: f64) -> SourceRays {
         SourceRays::new(self.clone(), depth_km.clamp(0.0, MAX_DEPTH_KM))
     }
 
     /// The base time of a single path.
     pub fn predict(&self, source: Hypocentre, site: Site) -> Prediction {
-        self.from_depth(source.depth_km).predict(source.position, site)
+        self.rays_from(source.depth_km).predict(source.position, site)
     }
 }
 
@@ -126,7 +126,7 @@ impl RayCache {
 
     pub fn at_depth(&mut self, depth_km: f64) -> &SourceRays {
         self.last.take_if(|(last_km, _)| *last_km != depth_km);
-        &self.last.get_or_insert_with(|| (depth_km, self.times.from_depth(depth_km))).1
+        &self.last.get_or_insert_with(|| (depth_km, self.times.rays_from(depth_km))).1
     }
 }
 
@@ -370,7 +370,7 @@ mod tests {
     #[test]
     fn a_uniform_sphere_has_straight_rays() {
         let model = Model1d::parse("uniform", "0 8 4\n2891 8 4").unwrap();
-        let rays = TravelTimes::new(&model, Phase::P).from_depth(300.0);
+        let rays = TravelTimes::new(&model, Phase::P).rays_from(300.0);
         for distance_deg in [0.0, 0.3, 5.0, 17.0, 18.0, 40.0, 95.0_f64] {
             let chord_km =
                 (6371_f64.powi(2) + 6071_f64.powi(2) - 2.0 * 6371.0 * 6071.0 * distance_deg.to_radians().cos()).sqrt();
@@ -385,7 +385,7 @@ mod tests {
         for model in [Model1d::ak135(), low_velocity_zone] {
             let times = TravelTimes::new(&model, Phase::P);
             for depth_km in [0.0, 10.0, 30.0, 35.0, 90.0, 410.0, 700.0] {
-                let rays = times.from_depth(depth_km);
+                let rays = times.rays_from(depth_km);
                 for distance_deg in (0..420).map(|step| f64::from(step) * 0.25) {
                     let arrival = rays.first_arrival(distance_deg);
                     let end = *rays.path(&arrival, 40.0).last().unwrap();
@@ -404,7 +404,7 @@ mod tests {
     fn depth_slowness_is_the_derivative_of_time() {
         let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
         for (depth_km, distance_deg) in [(10.0, 0.2), (10.0, 5.0), (200.0, 1.0), (200.0, 60.0)] {
-            let at = |depth_km| times.from_depth(depth_km).first_arrival(distance_deg);
+            let at = |depth_km| times.rays_from(depth_km).first_arrival(distance_deg);
             let difference = at(depth_km + 0.5).time_s - at(depth_km - 0.5).time_s;
             assert!((at(depth_km).depth_slowness_s_km - difference).abs() < 1e-3);
         }

@@ -126,7 +126,7 @@ mod tests {
         let mut rng = seeded_rng(3, 0);
         let reading = |index: usize| {
             let position = Position { lat: rng.random_range(0.0..5.0), lon: rng.random_range(0.0..5.0) };
-            let value_s = if index % 200 == 0 { 30.0 } else { rng.sample(rand_distr::StandardNormal) };
+            let value_s = if index.is_multiple_of(200) { 30.0 } else { rng.sample(rand_distr::StandardNormal) };
             (Hypocentre { position, depth_km: 10.0 }, value_s)
         };
         let bins = empirical_variogram(&(0..1000).map(reading).collect::<Vec<_>>());

@@ -89,14 +89,16 @@ pub(super) fn left_out(datum: &Datum, weight: f64, inverse_diagonal: f64) -> Est
     }
 }
 
+/// A patch's points and K^-1 y. Its factor is too large to keep.
+type PatchMean = Result<(Points, Vec<f64>), KrigingError>;
+
 /// A station's local term, for any number of data.
 #[derive(Debug)]
 pub struct LocalTerm<'a> {
     variogram: &'a Variogram,
     data: &'a [Datum],
     patches: Patches,
-    /// For each patch, its points and K^-1 y. The factors are too large to keep.
-    means: Vec<OnceLock<Result<(Points, Vec<f64>), KrigingError>>>,
+    means: Vec<OnceLock<PatchMean>>,
 }
 
 impl<'a> LocalTerm<'a> {

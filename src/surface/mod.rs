@@ -7,8 +7,8 @@ mod predict;
 mod station;
 mod store;
 
-pub use model::{Model, Recipe, UnknownStation, station_named};
+pub use model::{Model, Recipe, station_named};
 pub use plan::{GridPlan, GridRequest, Level, Rasters};
 pub use predict::{Correction, Query};
 pub use station::{Probe, Surface};
-pub use store::{FORMAT_VERSION, StoreError};
+pub use store::FORMAT_VERSION;

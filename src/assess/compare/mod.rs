@@ -7,7 +7,7 @@ pub use misfit::{BIN_DEG, BIN_S, Misfit, MisfitBin, histogram, misfit_by_distanc
 
 use super::{
     locate::{Network, Options, locate},
-    validate::{LocationScore, Relocations, Sparse},
+    validate::{LocationScore, Relocations, Sparse, Truth},
 };
 use crate::{
     bulletin::Bulletin,
@@ -52,7 +52,7 @@ pub fn mislocations(
     let [all, subsets] =
         Relocations::sightings(model.times(), residuals, &readings, gt_km, sparse, seed).map(|sightings| {
             let outcomes = locate(&network, &sightings, Options { fix_depth: true, diagonal: true }, |_| {})?;
-            let truths = sightings.iter().map(|sighting| sighting.guess.position);
+            let truths = sightings.iter().map(Truth::of);
             Ok::<_, KrigingError>(
                 (!sightings.is_empty()).then(|| LocationScore::new(&Vec::from_iter(outcomes.into_iter().zip(truths)))),
             )

@@ -36,7 +36,7 @@ impl ErrorLine {
         let offset_s = sum(&|bin| bin.rms_s) / sum(&|_| 1.0) - slope_s_deg * middle_deg;
         let scatter =
             sum(&|bin| (bin.rms_s - offset_s - slope_s_deg * bin.distance_deg).powi(2)) / (bins.len() - 2) as f64;
-        let rays = times.from_depth(DEFAULT_DEPTH_KM);
+        let rays = times.rays_from(DEFAULT_DEPTH_KM);
         let [first_s, last_s] = [first, last].map(|bin| rays.first_arrival(bin.distance_deg).time_s);
         let relative_error = slope_s_deg * (last.distance_deg - first.distance_deg) / (last_s - first_s);
         Some(Self { offset_s, slope_s_deg, slope_error_s_deg: (scatter / leverage).sqrt(), relative_error, bins })

@@ -121,7 +121,7 @@ impl MonteCarlo<'_> {
     /// For sources at one of the spread's depths: at each whole degree, and at the end of the slices.
     pub fn errors_by_distance(&self, spread: &Spread, level: usize) -> Vec<ErrorAtDistance> {
         let (depth_km, moho_km) = (spread.depths_km[level], self.times.model().moho_km);
-        let rays = self.times.from_depth(depth_km);
+        let rays = self.times.rays_from(depth_km);
         let at = |distance_deg: f64| {
             let moments =
                 || spread.slices.iter().map(|(_, levels)| along(&levels[level], distance_deg, spread.reach_deg));

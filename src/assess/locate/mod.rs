@@ -39,14 +39,19 @@ pub struct Observation<'a> {
 pub struct Sighting<'a> {
     /// One of the places from which the search starts. Its depth is the fixed one.
     pub guess: Hypocentre,
+    /// How well the guess is known, where it serves as the truth to score a location by. Locating ignores it.
+    pub gt_km: f64,
     pub observations: Vec<Observation<'a>>,
 }
 
 impl<'a> Sighting<'a> {
     /// One for each event, timed from its catalogue origin.
     pub fn of_bulletin(bulletin: &'a Bulletin, phase: Phase) -> Vec<Self> {
-        let mut sightings: Vec<Self> =
-            bulletin.events.iter().map(|event| Self { guess: event.hypocentre, observations: Vec::new() }).collect();
+        let mut sightings: Vec<Self> = bulletin
+            .events
+            .iter()
+            .map(|event| Self { guess: event.hypocentre, gt_km: event.gt_km.unwrap_or(0.0), observations: Vec::new() })
+            .collect();
         for (pick, station) in bulletin.picks.iter().zip(first_picks(bulletin, phase)) {
             let time_s = pick.time.seconds_after(bulletin.events[pick.event].time);
             let observation = station.map(|station| Observation {
@@ -88,10 +93,10 @@ impl Ellipse {
         std::f64::consts::PI * self.semi_major_km * self.semi_minor_km
     }
 
-    /// Whether it holds the point at this distance and azimuth from its centre.
-    pub fn holds(&self, distance_km: f64, azimuth_deg: f64) -> bool {
+    /// Whether it holds a point at this distance and azimuth from its centre, once widened by that point's own GT level.
+    pub fn holds(&self, distance_km: f64, azimuth_deg: f64, gt_km: f64) -> bool {
         let (across, along) = (azimuth_deg - self.strike_deg).to_radians().sin_cos();
-        distance_km * (along / self.semi_major_km).hypot(across / self.semi_minor_km) <= 1.0
+        distance_km * (along / self.semi_major_km.hypot(gt_km)).hypot(across / self.semi_minor_km.hypot(gt_km)) <= 1.0
     }
 }
 

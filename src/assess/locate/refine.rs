@@ -75,7 +75,7 @@ pub(super) fn refine(
 impl Solver<'_, '_> {
     /// Derivatives, if wanted, and residuals, laid out as [`Linear::columns`].
     fn columns(&mut self, trial: &Trial<'_>, with_gradients: bool) -> Result<Mat<f64>, KrigingError> {
-        let (source, rays) = (trial.hypocentre, self.network.times.from_depth(trial.hypocentre.depth_km));
+        let (source, rays) = (trial.hypocentre, self.network.times.rays_from(trial.hypocentre.depth_km));
         let mut columns = Mat::zeros(trial.observations.len(), 5);
         for (row, observation) in trial.observations.iter().enumerate() {
             let prediction = rays.predict(source.position, self.network.stations[observation.station].site);

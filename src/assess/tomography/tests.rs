@@ -34,7 +34,7 @@ impl Simulated {
     /// Every station records every event, with no residual.
     fn new(stations: &[Position], epicentres: &[Position], spacing_km: f64) -> Self {
         let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
-        let (rays, mut residuals) = (times.from_depth(10.0), Residuals::default());
+        let (rays, mut residuals) = (times.rays_from(10.0), Residuals::default());
         residuals.stations =
             stations.iter().map(|&position| Station::new("S", Site { position, elevation_m: 0.0 })).collect();
         for (source, &position) in epicentres.iter().enumerate() {

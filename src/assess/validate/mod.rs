@@ -10,7 +10,7 @@ use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 pub use borrowing::BorrowingCheck;
-pub use relocation::{LocationScore, Relocation, Relocations, Sparse};
+pub use relocation::{LocationScore, Relocation, Relocations, Sparse, Truth};
 pub use scores::{HeldOut, MIN_EVENT_READINGS, Misfit, Score, Scores};
 
 use crate::{

@@ -26,6 +26,19 @@ pub struct Sparse {
     pub distances_deg: [f64; 2],
 }
 
+/// An epicentre to score a location by.
+#[derive(Debug, Clone, Copy)]
+pub struct Truth {
+    pub position: Position,
+    pub gt_km: f64,
+}
+
+impl Truth {
+    pub fn of(sighting: &Sighting<'_>) -> Self {
+        Self { position: sighting.guess.position, gt_km: sighting.gt_km }
+    }
+}
+
 /// How a set of locations compares with the truth.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct LocationScore {
@@ -36,29 +49,31 @@ pub struct LocationScore {
     pub p90_km: Option<f64>,
     /// The median, among those that converged.
     pub ellipse_km2: Option<f64>,
-    /// The share of all whose 90 % ellipse holds the truth.
+    /// The share of all whose 90 % ellipse holds the truth, allowing for that truth's own error.
     pub coverage: f64,
 }
 
 impl LocationScore {
-    pub fn new(outcomes: &[(Outcome, Position)]) -> Self {
+    pub fn new(outcomes: &[(Outcome, Truth)]) -> Self {
         let known = |value: f64| Some(value).filter(|value| value.is_finite());
         let misses = || {
             outcomes.iter().map(|(outcome, truth)| {
-                outcome.ok().map(|found| (found.ellipse, GreatCircle::between(found.hypocentre.position, *truth)))
+                outcome.ok().map(|found| {
+                    (found.ellipse, GreatCircle::between(found.hypocentre.position, truth.position), truth.gt_km)
+                })
             })
         };
-        let misses_km = || misses().map(|miss| miss.map_or(f64::INFINITY, |(_, arc)| arc.distance_deg * KM_PER_DEG));
+        let misses_km = || misses().map(|miss| miss.map_or(f64::INFINITY, |(_, arc, _)| arc.distance_deg * KM_PER_DEG));
         Self {
             locations: outcomes.len(),
             converged: mean(misses().map(|miss| f64::from(miss.is_some()))),
             median_km: known(median(misses_km())),
             p90_km: known(quantile(misses_km(), 0.9)),
-            ellipse_km2: known(median(misses().flatten().map(|(ellipse, _)| ellipse.area_km2()))),
+            ellipse_km2: known(median(misses().flatten().map(|(ellipse, ..)| ellipse.area_km2()))),
             coverage: mean(misses().map(|miss| {
-                f64::from(
-                    miss.is_some_and(|(ellipse, arc)| ellipse.holds(arc.distance_deg * KM_PER_DEG, arc.azimuth_deg)),
-                )
+                f64::from(miss.is_some_and(|(ellipse, arc, gt_km)| {
+                    ellipse.holds(arc.distance_deg * KM_PER_DEG, arc.azimuth_deg, gt_km)
+                }))
             })),
         }
     }
@@ -76,7 +91,7 @@ pub struct Relocation {
 
 /// Outcomes gathered over the folds, with the true epicentres.
 #[derive(Debug, Default)]
-pub struct Relocations(BTreeMap<(&'static str, usize), Vec<(Outcome, Position)>>);
+pub struct Relocations(BTreeMap<(&'static str, usize), Vec<(Outcome, Truth)>>);
 
 const CORRECTIONS: [&str; 3] = ["none", "diagonal", "full"];
 
@@ -102,7 +117,7 @@ impl Relocations {
                 self.0
                     .entry((stations, kind))
                     .or_default()
-                    .extend(outcomes.into_iter().zip(sightings.iter().map(|sighting| sighting.guess.position)));
+                    .extend(outcomes.into_iter().zip(sightings.iter().map(Truth::of)));
             }
         }
         Ok(())
@@ -123,7 +138,7 @@ impl Relocations {
             if source.ground_truth.basis != GtBasis::Stated || source.ground_truth.km > gt_km || members.len() < 4 {
                 continue;
             }
-            let rays = times.from_depth(source.hypocentre.depth_km);
+            let rays = times.rays_from(source.hypocentre.depth_km);
             let observe = |reading: &Reading| {
                 let base_s =
                     rays.predict(source.hypocentre.position, residuals.stations[reading.station].site).base_time_s();
@@ -135,7 +150,11 @@ impl Relocations {
                 }
             };
             let own = || members.iter().map(|&member| &residuals.readings[readings[member]]);
-            all.push(Sighting { guess: source.hypocentre, observations: own().map(observe).collect() });
+            all.push(Sighting {
+                guess: source.hypocentre,
+                gt_km: source.ground_truth.km,
+                observations: own().map(observe).collect(),
+            });
             let in_range = own()
                 .filter(|reading| (sparse.distances_deg[0]..=sparse.distances_deg[1]).contains(&reading.distance_deg));
             let (pool, mut rng): (Vec<Observation<'_>>, _) =
@@ -143,6 +162,7 @@ impl Relocations {
             for _ in (0..sparse.draws).filter(|_| pool.len() >= sparse.stations) {
                 subsets.push(Sighting {
                     guess: source.hypocentre,
+                    gt_km: source.ground_truth.km,
                     observations: pool.choose_multiple(&mut rng, sparse.stations).copied().collect(),
                 });
             }

@@ -135,7 +135,7 @@ impl Background {
     /// The share of the 1-D ray's length that lies outside every part, from 0 to 1.
     pub fn fraction_outside(&self, times: &TravelTimes, source: Hypocentre, site: Site) -> f64 {
         let arc = GreatCircle::between(source.position, site.position);
-        let rays = times.from_depth(source.depth_km);
+        let rays = times.rays_from(source.depth_km);
         let path = rays.path(&rays.first_arrival(arc.distance_deg), COVERAGE_STEP_KM);
         let (mut outside_km, mut total_km) = (0.0, 0.0);
         for pair in path.windows(2) {

@@ -51,7 +51,7 @@ fn worst_error_s(part: &ModelPart, equal: &Model1d, phase: Phase) -> f64 {
     let equal = TravelTimes::new(equal, phase);
     let (mut worst_s, mut place) = (0.0, [0.0; 2]);
     for depth_km in DEPTHS_KM {
-        let rays = [&equal, &times].map(|times| times.from_depth(depth_km));
+        let rays = [&equal, &times].map(|times| times.rays_from(depth_km));
         for distance_deg in DISTANCES_DEG {
             let [through_s, base_s] = rays.each_ref().map(|rays| rays.first_arrival(distance_deg).time_s);
             let error_s = (delays.delay_s(source(40.5, distance_deg, depth_km)) - (through_s - base_s)).abs();
@@ -122,7 +122,7 @@ fn in_the_shadow_of_a_low_velocity_zone_the_wave_creeps_along_the_lid() {
     let times = ak135(Phase::P);
     let lid = grid(Quantity::SpeedKmS, &[0.0, 40.0, 70.0, 140.0], uniform([5.5, 6.5, 8.3, 7.6]));
     let delays = background(&lid).delays(&times, STATION);
-    let time_s = |deg| delays.delay_s(source(0.0, deg, 0.0)) + times.from_depth(0.0).first_arrival(deg).time_s;
+    let time_s = |deg| delays.delay_s(source(0.0, deg, 0.0)) + times.rays_from(0.0).first_arrival(deg).time_s;
     assert_near(time_s(12.0) - time_s(6.0), 6_f64.to_radians() * (EARTH_RADIUS_KM - 70.0) / 8.3, ACCURACY_S);
 }
 
@@ -132,7 +132,7 @@ fn an_earth_two_percent_slow_delays_every_wave_in_proportion_to_its_time() {
     let delays = background(&grid(Quantity::Percent, &[0.0, 2900.0], uniform([-2.0; 2]))).delays(&times, STATION);
     for distance_deg in DISTANCES_DEG.into_iter().chain([130.0, 175.0, 180.0]) {
         for depth_km in DEPTHS_KM {
-            let expected_s = times.from_depth(depth_km).first_arrival(distance_deg).time_s * (1.0 / 0.98 - 1.0);
+            let expected_s = times.rays_from(depth_km).first_arrival(distance_deg).time_s * (1.0 / 0.98 - 1.0);
             assert_near(delays.delay_s(source(200.0, distance_deg, depth_km)), expected_s, 0.005 + 0.002 * expected_s);
         }
     }

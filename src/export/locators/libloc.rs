@@ -63,7 +63,7 @@ pub fn export_libloc(delivery: &Delivery<'_>, labels: &Labels, terms: &LiblocTer
         bulk_s: terms.bulk_correction_s.unwrap_or(0.0),
         sediment_km_s: terms.sediment_km_s.unwrap_or(base_km_s),
         base_km_s,
-        rays: model.times().from_depth(depth_km),
+        rays: model.times().rays_from(depth_km),
     };
     let (bulk, sediment, model_name) = (fixed(own.bulk_s, 5), fixed(own.sediment_km_s, 5), &labels.model);
     let (nodes, points, sources) = (grid.nodes(), delivery.check_points(&[depth_km]), sources_at(&[depth_km]));

@@ -99,7 +99,7 @@ pub fn export_nonlinloc(
     let total_gb = 4e-9 * nodes * stations.len() as f64;
     FormatError::check_size("the size in GB of all stations' grids (--only names fewer)", total_gb, MAX_TOTAL_GB)?;
     let rays: Vec<SourceRays> =
-        (0..axis.nodes).map(|node| model.times().from_depth(axis.depth_km(node as f64))).collect();
+        (0..axis.nodes).map(|node| model.times().rays_from(axis.depth_km(node as f64))).collect();
     let cells = (0..axis.nodes - 1).step_by(axis.nodes.div_ceil(8));
     let points = delivery.check_points(&cells.map(|cell| axis.depth_km(cell as f64 + 0.5)).collect::<Vec<_>>());
     let root = format!("{}.{}", labels.model, model.recipe.phase);

@@ -28,8 +28,6 @@ const COMPARED_STATIONS: usize = 80;
 /// Their curve is drawn at 1 km times powers of this, to the far side of the Earth.
 const CURVE_RATIO: f64 = 1.15;
 const CURVE_POINTS: i32 = 72;
-/// The prior is shown at this many distances.
-const PRIOR_DISTANCES: usize = 25;
 
 pub fn summary(evidence: &Evidence<'_>) -> Result<Value, ExportError> {
     let model = evidence.model;
@@ -87,27 +85,15 @@ fn events(model: &Model) -> Value {
 
 /// Against distance: the error of the uncorrected times as the residuals show it, and as the prior has it.
 fn model_error(model: &Model) -> Value {
-    let bins = model_error_by_distance(&model.residuals).into_iter().map(|bin| {
+    let curve = model.error_curve();
+    let bins = curve.iter().map(|(bin, _)| {
         json!({
             "distance_deg": thousandths(bin.distance_deg),
             "residual_sigma_s": thousandths(bin.residual_sigma_s),
             "model_sigma_s": thousandths(bin.model_sigma_s),
         })
     });
-    let readings = &model.residuals.readings;
-    let farthest_deg = readings.iter().map(|reading| reading.distance_deg).fold(0.0, f64::max);
-    let nearest_to = |step: usize| {
-        // Closer together at short distances, where the curve bends.
-        let wanted_deg = farthest_deg * (step as f64 / PRIOR_DISTANCES as f64).powi(2);
-        let miss_deg = |reading: &Reading| (reading.distance_deg - wanted_deg).abs();
-        readings.iter().min_by(|a, b| miss_deg(a).total_cmp(&miss_deg(b)))
-    };
-    let mut probe = Probe::new(model);
-    let prior = (1..=PRIOR_DISTANCES).filter_map(nearest_to).map(|reading| {
-        let surface = model.surface_at(model.residuals.stations[reading.station].site);
-        let source = Hypocentre { depth_km: DEFAULT_DEPTH_KM, ..model.residuals.source_of(reading).hypocentre };
-        [reading.distance_deg, surface.prior_variance_s2(&mut probe, source).sqrt()].map(thousandths)
-    });
+    let prior = curve.iter().map(|(bin, fitted_s)| [bin.distance_deg, *fitted_s].map(thousandths));
     json!({ "bins": bins.collect::<Vec<Value>>(), "prior": prior.collect::<Vec<_>>() })
 }
 

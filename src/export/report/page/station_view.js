@@ -83,7 +83,7 @@ class StationView {
       points.lat.length < station.readings && " (a sample)",
       ", coloured by their residuals on the same scale. ",
     ];
-    const rings = report.fitted.layers && " A ring round the station is where the first arrival changes branch, and so samples other depths.";
+    const rings = report.fitted.layers && " A change in a ring round the station is where the first arrival passes to another branch, and so samples other depths.";
     return [
       map("correction", correction, diverging, "Correction (s); positive is late", coloured, [circles, stationWhereabouts(frame, station)]),
       map("sigma", sigma, sequential, "Sigma of the correction (s)", plain, [resolutionText(), rings]),
