@@ -1,10 +1,10 @@
 //! Evidence: simulation, location, validation, surrogates and sensitivity.
 
-pub mod compare;
-pub mod ensemble;
-pub mod locate;
-pub mod sensitivity;
-pub mod simulation;
-pub mod surrogate;
-pub mod tomography;
-pub mod validate;
+pub(crate) mod compare;
+pub(crate) mod ensemble;
+pub(crate) mod locate;
+pub(crate) mod sensitivity;
+pub(crate) mod simulation;
+pub(crate) mod surrogate;
+pub(crate) mod tomography;
+pub(crate) mod validate;

@@ -5,15 +5,15 @@ use crate::{
     numeric::stats::{mean, rms},
 };
 
-pub const DEPTH_ERRORS_KM: [f64; 5] = [10.0, 20.0, 30.0, 40.0, 50.0];
-pub const SHIFTS_DEG: [f64; 4] = [0.05, 0.1, 0.25, 0.5];
+pub(crate) const DEPTH_ERRORS_KM: [f64; 5] = [10.0, 20.0, 30.0, 40.0, 50.0];
+pub(crate) const SHIFTS_DEG: [f64; 4] = [0.05, 0.1, 0.25, 0.5];
 /// What the paper found.
-pub const PAPER_S_PER_10_KM: f64 = 0.13;
-pub const PAPER_S_PER_TENTH_DEG: f64 = 0.75;
+pub(crate) const PAPER_S_PER_10_KM: f64 = 0.13;
+pub(crate) const PAPER_S_PER_TENTH_DEG: f64 = 0.75;
 
 /// An event, and the stations that record it.
 #[derive(Debug, Clone)]
-pub struct Geometry {
+pub(crate) struct Geometry {
     pub source: Hypocentre,
     pub sites: Vec<Site>,
 }
@@ -31,7 +31,7 @@ impl Geometry {
 }
 
 /// The scatter of the residuals' changes as each source is taken from the surface to a depth, its origin time refitted.
-pub fn depth_scatter_s(times: &TravelTimes, events: &[Geometry], error_km: f64) -> f64 {
+pub(crate) fn depth_scatter_s(times: &TravelTimes, events: &[Geometry], error_km: f64) -> f64 {
     rms(events.iter().flat_map(|event| {
         let at = |depth_km: f64| Hypocentre { depth_km, ..event.source };
         let changes_s = event.changes_s(times, at(0.0), at(error_km));
@@ -41,7 +41,7 @@ pub fn depth_scatter_s(times: &TravelTimes, events: &[Geometry], error_km: f64) 
 }
 
 /// The same as each epicentre is moved north, east, south and west, its origin time and depth held.
-pub fn epicentre_scatter_s(times: &TravelTimes, events: &[Geometry], shift_deg: f64) -> f64 {
+pub(crate) fn epicentre_scatter_s(times: &TravelTimes, events: &[Geometry], shift_deg: f64) -> f64 {
     let shifted = |event: &Geometry, position: Position| {
         event.changes_s(times, event.source, Hypocentre { position, ..event.source })
     };
@@ -55,7 +55,7 @@ pub fn epicentre_scatter_s(times: &TravelTimes, events: &[Geometry], shift_deg: 
 }
 
 /// The RMS horizontal slowness of the paths. A small shift scatters residuals by this times the shift over root 2.
-pub fn rms_slowness_s_deg(times: &TravelTimes, events: &[Geometry]) -> f64 {
+pub(crate) fn rms_slowness_s_deg(times: &TravelTimes, events: &[Geometry]) -> f64 {
     rms(events.iter().flat_map(|event| {
         let rays = times.rays_from(event.source.depth_km);
         event

@@ -16,7 +16,7 @@ use crate::{
 const ID_PREFIX: &str = "SIM";
 
 /// Whether an event's id is one that [`simulate`] gives. Ids outlast the author, which a residual table drops.
-pub fn is_simulated_id(id: &str) -> bool {
+pub(crate) fn is_simulated_id(id: &str) -> bool {
     id.strip_prefix(ID_PREFIX).is_some_and(|number| number.len() >= 5 && number.parse::<u32>().is_ok())
 }
 
@@ -40,7 +40,7 @@ enum Stream {
 
 /// What to simulate.
 #[derive(Debug, Clone)]
-pub struct Scenario {
+pub(crate) struct Scenario {
     pub seed: u64,
     pub stations: Vec<Station>,
     /// Where events lie.
@@ -57,13 +57,13 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    pub const PICK_SIGMA_S: f64 = 0.3;
-    pub const OUTLIER_SHARE: f64 = 0.02;
-    pub const MAX_DISTANCE_DEG: f64 = 22.0;
-    pub const MAX_DEPTH_KM: f64 = 30.0;
+    pub(crate) const PICK_SIGMA_S: f64 = 0.3;
+    pub(crate) const OUTLIER_SHARE: f64 = 0.02;
+    pub(crate) const MAX_DISTANCE_DEG: f64 = 22.0;
+    pub(crate) const MAX_DEPTH_KM: f64 = 30.0;
 
     /// A tectonic continent round the stations, recorded at regional distances.
-    pub fn regional(seed: u64, stations: Vec<Station>, moho_km: f64) -> Self {
+    pub(crate) fn regional(seed: u64, stations: Vec<Station>, moho_km: f64) -> Self {
         let region =
             Region::covering(stations.iter().map(|station| station.site.position), 1.0).unwrap_or(Region::GLOBE);
         let layers = vec![
@@ -90,7 +90,7 @@ impl Scenario {
     }
 
     /// Replaces the stations by invented ones, scattered over the region.
-    pub fn scatter_stations(&mut self, count: usize) {
+    pub(crate) fn scatter_stations(&mut self, count: usize) {
         let site = |index: usize| Site {
             position: self.anywhere(&mut self.rng(Stream::Station, (1 << 32) + index as u64)),
             elevation_m: 0.0,
@@ -121,7 +121,7 @@ fn normal(rng: &mut ChaCha8Rng) -> f64 {
 
 /// A bulletin, and the truth behind it.
 #[derive(Debug, Clone)]
-pub struct Simulated {
+pub(crate) struct Simulated {
     pub bulletin: Bulletin,
     /// One for each event.
     pub hypocentres: Vec<Hypocentre>,
@@ -130,7 +130,7 @@ pub struct Simulated {
 }
 
 /// Simulates the events with these numbers. Other numbers give other events in the same Earth.
-pub fn simulate(scenario: &Scenario, times: &TravelTimes, numbers: std::ops::Range<usize>) -> Simulated {
+pub(crate) fn simulate(scenario: &Scenario, times: &TravelTimes, numbers: std::ops::Range<usize>) -> Simulated {
     let field =
         Field::new(&scenario.prior, times.model().moho_km, FINEST_KM.min(scenario.prior.finest().horizontal_km / 3.0));
     let statics_s: Vec<f64> = (0..scenario.stations.len() as u64)

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use super::{error::Fault, types::Time};
 
-pub const SECONDS_PER_DAY: f64 = 86_400.0;
+pub(crate) const SECONDS_PER_DAY: f64 = 86_400.0;
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -24,7 +24,7 @@ const YEARS: std::ops::RangeInclusive<i64> = 1..=9999;
 
 /// How to read 03/04/2011.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum DateOrder {
+pub(crate) enum DateOrder {
     DayFirst,
     MonthFirst,
 }
@@ -43,7 +43,7 @@ impl FromStr for DateOrder {
 
 impl DateOrder {
     /// The order that some of these dates must have, if none must have the other.
-    pub fn shown_by<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Self> {
+    pub(crate) fn shown_by<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Self> {
         let mut orders = cells.filter_map(|cell| {
             let fits = |order| parse("", cell, Precision::Day, Some(order)).is_ok();
             match (fits(Self::DayFirst), fits(Self::MonthFirst)) {
@@ -58,12 +58,12 @@ impl DateOrder {
 
 /// The least that a text must state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Precision {
+pub(crate) enum Precision {
     Day,
     Second,
 }
 
-pub fn midnight(year: i64, month: i64, day: i64) -> Option<Time> {
+pub(crate) fn midnight(year: i64, month: i64, day: i64) -> Option<Time> {
     let year = YEARS.contains(&year).then_some(year as i16)?;
     let date = jiff::civil::Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()?;
     let since_1970 = date.duration_since(jiff::civil::date(1970, 1, 1));
@@ -71,24 +71,24 @@ pub fn midnight(year: i64, month: i64, day: i64) -> Option<Time> {
 }
 
 /// A date written as year and day of the year, `2011093`.
-pub fn ordinal_date(yyyyddd: i64) -> Option<Time> {
+pub(crate) fn ordinal_date(yyyyddd: i64) -> Option<Time> {
     let day = Some(yyyyddd % 1000).filter(|day| (1..=366).contains(day))?;
     Some(midnight(yyyyddd / 1000, 1, 1)?.plus_seconds((day - 1) as f64 * SECONDS_PER_DAY))
 }
 
 /// Seconds since 1970, within the years that instruments have recorded.
-pub fn from_epoch_seconds(seconds: f64) -> Option<Time> {
+pub(crate) fn from_epoch_seconds(seconds: f64) -> Option<Time> {
     (-4e9..9e9).contains(&seconds).then(|| Time { microseconds_since_1970: 0 }.plus_seconds(seconds))
 }
 
 /// Second 60, a leap second or a rounded 59.996, runs into the next minute.
-pub fn seconds_of_day(hour: i64, minute: i64, second: f64) -> Option<f64> {
+pub(crate) fn seconds_of_day(hour: i64, minute: i64, second: f64) -> Option<f64> {
     let in_day = (0..24).contains(&hour) && (0..60).contains(&minute) && (0.0..61.0).contains(&second);
     (in_day || (hour, minute, second) == (24, 0, 0.0)).then(|| (hour * 3600 + minute * 60) as f64 + second)
 }
 
 /// The instant with this time of day that is nearest to an origin time, so that a pick can cross midnight.
-pub fn nearest_with_clock(origin_time: Option<Time>, seconds_of_day: f64) -> Time {
+pub(crate) fn nearest_with_clock(origin_time: Option<Time>, seconds_of_day: f64) -> Time {
     const DAY: i64 = 86_400_000_000;
     let origin = origin_time.map_or(0, |time| time.microseconds_since_1970);
     let clock = (seconds_of_day * 1e6).round() as i64;
@@ -96,7 +96,7 @@ pub fn nearest_with_clock(origin_time: Option<Time>, seconds_of_day: f64) -> Tim
 }
 
 /// A time in UTC, unless the text gives an offset. `field` names it in the fault.
-pub fn parse(field: &str, text: &str, precision: Precision, order: Option<DateOrder>) -> Result<Time, Fault> {
+pub(crate) fn parse(field: &str, text: &str, precision: Precision, order: Option<DateOrder>) -> Result<Time, Fault> {
     let read = |order| read(text.trim(), precision, order);
     let time = match order {
         Some(order) => read(order),

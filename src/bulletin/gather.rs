@@ -23,7 +23,7 @@ const KNOWN_FORMATS: &str = "ISF/IMS1.0, ISC arrivals CSV, QuakeML, CSS3.0, Nord
 
 /// One source of events: a file, a folder, or tables that belong together.
 #[derive(Debug)]
-pub struct Catalogue {
+pub(crate) struct Catalogue {
     pub name: String,
     pub reports: Vec<Report>,
     pub residual_rows: Vec<ResidualRow>,
@@ -53,7 +53,7 @@ impl Group {
     }
 }
 
-pub struct Gatherer<'a> {
+pub(crate) struct Gatherer<'a> {
     options: &'a ReadOptions,
     log: &'a mut Log,
     groups: Vec<Group>,
@@ -63,12 +63,12 @@ pub struct Gatherer<'a> {
 }
 
 impl<'a> Gatherer<'a> {
-    pub fn new(options: &'a ReadOptions, log: &'a mut Log) -> Self {
+    pub(crate) fn new(options: &'a ReadOptions, log: &'a mut Log) -> Self {
         Self { options, log, groups: Vec::new(), seen: HashSet::new(), lists: Vec::new(), inputs: Vec::new() }
     }
 
     /// A station list, or a folder of them.
-    pub fn add_stations(&mut self, path: &Path) -> Result<(), ReadError> {
+    pub(crate) fn add_stations(&mut self, path: &Path) -> Result<(), ReadError> {
         let count = self.lists.len();
         if path.is_dir() {
             self.each_in_folder(path, 1, &mut |gatherer, text, format, _| match format.is_station_list() {
@@ -90,7 +90,7 @@ impl<'a> Gatherer<'a> {
     }
 
     /// A file, a folder, or the name of a CSS database.
-    pub fn add_bulletin(&mut self, path: &Path) -> Result<(), ReadError> {
+    pub(crate) fn add_bulletin(&mut self, path: &Path) -> Result<(), ReadError> {
         if path.is_dir() {
             let count = self.inputs.len();
             self.each_in_folder(path, 1, &mut |gatherer, text, format, folder| {
@@ -213,7 +213,7 @@ impl<'a> Gatherer<'a> {
     }
 
     /// Joins each group's tables. The catalogues are in the order that the lists' owners count by.
-    pub fn take_catalogues(&mut self) -> Result<Vec<Catalogue>, ReadError> {
+    pub(crate) fn take_catalogues(&mut self) -> Result<Vec<Catalogue>, ReadError> {
         let mut groups = std::mem::take(&mut self.groups);
         for index in (1..groups.len()).rev() {
             // More arrivals for the events named before them.

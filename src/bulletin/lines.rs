@@ -9,24 +9,24 @@ use super::{error::ReadError, limits::MAX_LINE_BYTES, text::Text};
 
 /// A line without its end.
 #[derive(Debug, Clone)]
-pub struct Line {
+pub(crate) struct Line {
     /// From 1.
     pub number: usize,
     pub text: String,
 }
 
-pub struct Lines {
+pub(crate) struct Lines {
     text: Text,
     count: usize,
     failed: bool,
 }
 
 impl Lines {
-    pub fn new(text: Text) -> Self {
+    pub(crate) fn new(text: Text) -> Self {
         Self { text, count: 0, failed: false }
     }
 
-    pub fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         self.text.path()
     }
 

@@ -20,7 +20,7 @@ use super::{
 
 /// The user's choices on how files are read.
 #[derive(Debug, Clone, Default)]
-pub struct ReadOptions {
+pub(crate) struct ReadOptions {
     /// A damaged line is an error.
     pub strict: bool,
     /// Whose origins to take, the most wanted first.
@@ -31,7 +31,7 @@ pub struct ReadOptions {
 
 /// A bulletin, and how it came about.
 #[derive(Debug, Default)]
-pub struct Loaded {
+pub(crate) struct Loaded {
     pub bulletin: Bulletin,
     pub catalogue_names: Vec<String>,
     pub links: Vec<Link>,
@@ -41,7 +41,7 @@ pub struct Loaded {
 
 /// Reads and merges `bulletins`, the most trusted first, and gives their picks sites from `station_lists` and
 /// from the bulletins' own coordinates.
-pub fn load(
+pub(crate) fn load(
     bulletins: &[PathBuf],
     station_lists: &[PathBuf],
     options: &ReadOptions,

@@ -10,14 +10,14 @@ const NAMES_SHOWN: usize = 12;
 const ROWS_PER_SLIP: usize = 5;
 
 #[derive(Debug, Default)]
-pub struct Log {
+pub(crate) struct Log {
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
 
 impl Log {
     /// Data that cannot be used: a warning, or an error if the user is `strict`.
-    pub fn loss(&mut self, problem: String, strict: bool) -> Result<(), ReadError> {
+    pub(crate) fn loss(&mut self, problem: String, strict: bool) -> Result<(), ReadError> {
         if strict {
             return Err(ReadError::Inconsistent(problem));
         }
@@ -28,7 +28,7 @@ impl Log {
 
 /// Counts the records of one file that were read and that were lost.
 #[derive(Debug, Default)]
-pub struct Damage {
+pub(crate) struct Damage {
     strict: bool,
     sound: usize,
     lost: usize,
@@ -38,12 +38,12 @@ pub struct Damage {
 }
 
 impl Damage {
-    pub fn new(strict: bool) -> Self {
+    pub(crate) fn new(strict: bool) -> Self {
         Self { strict, ..Self::default() }
     }
 
     /// The record, or `None` if its line is at fault and may be lost.
-    pub fn sift<T>(&mut self, record: Result<T, ReadError>) -> Result<Option<T>, ReadError> {
+    pub(crate) fn sift<T>(&mut self, record: Result<T, ReadError>) -> Result<Option<T>, ReadError> {
         match record {
             Ok(record) => {
                 self.sound += 1;
@@ -66,7 +66,7 @@ impl Damage {
     }
 
     /// Reports the losses, or fails if they are too many to be accidents.
-    pub fn close(self, path: &Path, log: &mut Log) -> Result<(), ReadError> {
+    pub(crate) fn close(self, path: &Path, log: &mut Log) -> Result<(), ReadError> {
         let records = self.sound + self.lost;
         let systematic = |count: usize, first: &String| {
             Err(ReadError::in_file(path, format!("{first} ({count} of {} cannot be read)", counted(records, "record"))))
@@ -88,12 +88,12 @@ impl Damage {
 }
 
 /// "1 pick", "2 picks".
-pub fn counted(count: usize, noun: &str) -> String {
+pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// The first few names, and how many more there are.
-pub fn listed(names: impl IntoIterator<Item = impl ToString>) -> String {
+pub(crate) fn listed(names: impl IntoIterator<Item = impl ToString>) -> String {
     let mut names = names.into_iter();
     let shown = names.by_ref().take(NAMES_SHOWN).map(|name| name.to_string()).collect::<Vec<_>>().join(", ");
     match names.count() {

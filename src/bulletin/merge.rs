@@ -16,7 +16,7 @@ const MAX_CANDIDATES: usize = 200;
 
 /// How far apart two origins of one event may be.
 #[derive(Debug, Clone, Copy)]
-pub struct Tolerance {
+pub(crate) struct Tolerance {
     pub seconds: f64,
     pub km: f64,
 }
@@ -29,7 +29,7 @@ impl Default for Tolerance {
 
 /// An event as one catalogue has it.
 #[derive(Debug)]
-pub struct Version {
+pub(crate) struct Version {
     pub catalogue: usize,
     pub id: String,
     pub origin: Origin,
@@ -40,7 +40,7 @@ pub struct Version {
 
 /// Which event of which catalogue became which.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Link {
+pub(crate) struct Link {
     pub catalogue: usize,
     pub source_id: String,
     /// Index into the merged events.
@@ -55,7 +55,7 @@ pub struct Link {
 
 /// The versions of each event, in the order of the catalogues. Two events of one catalogue stay apart unless
 /// they have one id and one origin, as where downloads overlap.
-pub fn associate(catalogues: Vec<Vec<Version>>, tolerance: Tolerance) -> Vec<Vec<Version>> {
+pub(crate) fn associate(catalogues: Vec<Vec<Version>>, tolerance: Tolerance) -> Vec<Vec<Version>> {
     let mut events: Vec<Vec<Version>> = Vec::new();
     let mut by_time: BTreeSet<(Time, usize)> = BTreeSet::new();
     for versions in catalogues {
@@ -117,7 +117,7 @@ fn picks_disagree(one: &Version, other: &Version) -> bool {
 
 /// Takes out of each version the picks that an earlier version has, and gives how many each lost.
 /// `site_code` is the listed code of a site.
-pub fn drop_redundant_picks<'a>(versions: &mut [Version], site_code: impl Fn(usize) -> &'a str) -> Vec<usize> {
+pub(crate) fn drop_redundant_picks<'a>(versions: &mut [Version], site_code: impl Fn(usize) -> &'a str) -> Vec<usize> {
     let mut kept: HashMap<String, Vec<(Pick, Option<String>)>> = HashMap::new();
     let key = |pick: &Pick| pick.station.map_or(pick.code.as_str(), |site| site_code(site)).to_uppercase();
     let mut dropped = Vec::new();

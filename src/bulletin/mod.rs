@@ -22,18 +22,18 @@ mod types;
 mod values;
 mod write;
 
-pub use dates::DateOrder;
-pub use error::ReadError;
-pub use load::{Loaded, ReadOptions, load};
-pub use log::{Log, counted, listed};
-pub use merge::Tolerance;
-pub use table::{Row, Table};
-pub use text::{open_text, read_text};
-pub use types::{Bulletin, Event, InputFile, Pick, Station, Time, Unplaced};
-pub use write::{CONVERTED_FILES, write_converted, write_native};
+pub(crate) use dates::DateOrder;
+pub(crate) use error::ReadError;
+pub(crate) use load::{Loaded, ReadOptions, load};
+pub(crate) use log::{Log, counted, listed};
+pub(crate) use merge::Tolerance;
+pub(crate) use table::{Row, Table};
+pub(crate) use text::{open_text, read_text};
+pub(crate) use types::{Bulletin, Event, InputFile, Pick, Station, Time, Unplaced};
+pub(crate) use write::{CONVERTED_FILES, write_converted, write_native};
 
 // For the readers of other kinds of text.
-pub use error::{Fault, quoted};
-pub use lines::{Line, Lines};
-pub use table::{CellSplitter, is_null_cell, parse_number};
-pub use text::Text;
+pub(crate) use error::{Fault, quoted};
+pub(crate) use lines::{Line, Lines};
+pub(crate) use table::{CellSplitter, is_null_cell, parse_number};
+pub(crate) use text::Text;

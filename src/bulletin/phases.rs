@@ -3,14 +3,14 @@
 use crate::earth::Phase;
 
 /// The name without the onset letter of old bulletins (`iP`, `EPN`) or marks of doubt (`(P)`, `P?`).
-pub fn bare_name(name: &str) -> &str {
+pub(crate) fn bare_name(name: &str) -> &str {
     let name = name.trim_matches(|c: char| c.is_whitespace() || "()?+-.".contains(c));
     let after_onset = name.strip_prefix(['e', 'i', 'E', 'I', 'q']).map(|rest| rest.trim_start_matches([' ', '(']));
     after_onset.filter(|rest| rest.is_empty() || rest.starts_with(['P', 'S', 'p', 's'])).unwrap_or(name)
 }
 
 /// `None` for depth phases, core phases, reflections, surface waves, amplitudes and blanks.
-pub fn first_arrival(name: &str) -> Option<Phase> {
+pub(crate) fn first_arrival(name: &str) -> Option<Phase> {
     let (wave, branch) = bare_name(name).split_at_checked(1)?;
     let branches = ["", "n", "g", "b", "*", "1", "dif", "diff"];
     branches.iter().any(|known| known.eq_ignore_ascii_case(branch)).then(|| wave.parse().ok())?

@@ -20,7 +20,7 @@ const FLATTENING_DEG: f64 = 0.4;
 const MAX_RELOCATION_DEG: f64 = 1.0;
 const MAX_ORIGINS_COMPARED: usize = 50;
 
-pub struct Placer<'a> {
+pub(crate) struct Placer<'a> {
     sites: &'a Sites,
     /// By reason, the count of readings for each code.
     refused: [BTreeMap<String, usize>; 4],
@@ -28,11 +28,11 @@ pub struct Placer<'a> {
 }
 
 impl<'a> Placer<'a> {
-    pub fn new(sites: &'a Sites) -> Self {
+    pub(crate) fn new(sites: &'a Sites) -> Self {
         Self { sites, refused: Default::default(), disputed: BTreeSet::new() }
     }
 
-    pub fn place_readings(&mut self, catalogue: usize, report: &Report) -> Vec<Result<usize, Unplaced>> {
+    pub(crate) fn place_readings(&mut self, catalogue: usize, report: &Report) -> Vec<Result<usize, Unplaced>> {
         let misfit_deg = |reported_deg: f64, site: Position| {
             let origins = report.origins.iter().rev().take(MAX_ORIGINS_COMPARED);
             origins.map(|origin| (origin.position.distance_deg(site) - reported_deg).abs()).fold(f64::MAX, f64::min)
@@ -59,7 +59,7 @@ impl<'a> Placer<'a> {
         report.readings.iter().map(place).collect()
     }
 
-    pub fn place_row(&mut self, catalogue: usize, row: &mut ResidualRow) {
+    pub(crate) fn place_row(&mut self, catalogue: usize, row: &mut ResidualRow) {
         let clues =
             Clues { catalogue, code: &row.code, network: None, time: None, position: None, is_at_distance: None };
         // A site that we named for the day it opened is the one in use at the end of that day.
@@ -81,7 +81,7 @@ impl<'a> Placer<'a> {
         outcome.map(|found| found.site)
     }
 
-    pub fn report(self, log: &mut Log) {
+    pub(crate) fn report(self, log: &mut Log) {
         let reasons = [
             (Unplaced::Unknown, "no coordinates (add a list with --stations)"),
             (Unplaced::OutsideEpoch, "no epoch in the station list covers the time"),

@@ -20,7 +20,7 @@ const MAX_PICKS_CHECKED: usize = 5000;
 const TIME_ZONE_STEP_S: f64 = 1800.0;
 
 /// Warns of values that are small enough to be kilometres where metres are due.
-pub fn check_units(path: &Path, format: Format, reports: &[Report], stations: &[Station], log: &mut Log) {
+pub(crate) fn check_units(path: &Path, format: Format, reports: &[Report], stations: &[Station], log: &mut Log) {
     let all_below = |limit: f64, fewest: usize, values: &mut dyn Iterator<Item = f64>| {
         let values: Vec<f64> = values.filter(|value| *value != 0.0).collect();
         values.len() >= fewest && values.iter().all(|value| value.abs() < limit)
@@ -60,7 +60,7 @@ impl Trip {
 }
 
 /// Fails if most P times are impossible and one known mistake explains it. Warns if none does.
-pub fn check_travel_times(bulletin: &Bulletin, log: &mut Log) -> Result<(), ReadError> {
+pub(crate) fn check_travel_times(bulletin: &Bulletin, log: &mut Log) -> Result<(), ReadError> {
     let picks = bulletin.picks.iter().filter(|pick| pick.phase == Some(Phase::P));
     let trips = picks.step_by(bulletin.picks.len() / MAX_PICKS_CHECKED + 1).filter_map(|pick| {
         let (event, site) = (&bulletin.events[pick.event], bulletin.stations[pick.station.ok()?].site.position);

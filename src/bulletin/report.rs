@@ -7,13 +7,13 @@ use super::{
 use crate::earth::{Hypocentre, Phase, Position, Site};
 
 /// For an origin without a depth: the usual default for the crust, and an error that spans the crust.
-pub const ASSUMED_DEPTH_KM: f64 = 10.0;
-pub const ASSUMED_DEPTH_ERROR_KM: f64 = 30.0;
+pub(crate) const ASSUMED_DEPTH_KM: f64 = 10.0;
+pub(crate) const ASSUMED_DEPTH_ERROR_KM: f64 = 30.0;
 /// Agencies' origins for one event are closer in time than this.
-pub const SAME_EVENT_S: f64 = 120.0;
+pub(crate) const SAME_EVENT_S: f64 = 120.0;
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Report {
+pub(crate) struct Report {
     /// Empty where the catalogue gives none.
     pub id: String,
     pub origins: Vec<Origin>,
@@ -22,7 +22,7 @@ pub struct Report {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Origin {
+pub(crate) struct Origin {
     pub time: Time,
     pub position: Position,
     pub depth_km: Option<f64>,
@@ -35,7 +35,7 @@ pub struct Origin {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Reading {
+pub(crate) struct Reading {
     pub code: String,
     pub network: Option<String>,
     pub phase_name: String,
@@ -52,17 +52,17 @@ pub struct Reading {
 }
 
 impl Origin {
-    pub fn new(time: Time, position: Position, depth_km: Option<f64>) -> Self {
+    pub(crate) fn new(time: Time, position: Position, depth_km: Option<f64>) -> Self {
         Self { time, position, depth_km, depth_error_km: None, gt_km: None, gap_deg: None, author: None, prime: false }
     }
 
     /// The place of its author among the preferred ones, or after them all.
-    pub fn author_rank(&self, authors: &[String]) -> usize {
+    pub(crate) fn author_rank(&self, authors: &[String]) -> usize {
         let is_author = |name: &String| self.author.as_ref().is_some_and(|author| author.eq_ignore_ascii_case(name));
         authors.iter().position(is_author).unwrap_or(authors.len())
     }
 
-    pub fn to_event(&self, id: String, magnitude: Option<f64>) -> Event {
+    pub(crate) fn to_event(&self, id: String, magnitude: Option<f64>) -> Event {
         Event {
             id,
             time: self.time,
@@ -77,7 +77,7 @@ impl Origin {
 }
 
 impl Reading {
-    pub fn new(code: &str, phase_name: &str, time: Time) -> Self {
+    pub(crate) fn new(code: &str, phase_name: &str, time: Time) -> Self {
         let (code, phase_name) = (code.to_owned(), phase_name.to_owned());
         Self {
             code,
@@ -95,7 +95,7 @@ impl Reading {
 
 impl Report {
     /// A preferred author's, else the best ground truth, else the prime, else the last one with a depth.
-    pub fn chosen_origin(&self, authors: &[String]) -> Option<&Origin> {
+    pub(crate) fn chosen_origin(&self, authors: &[String]) -> Option<&Origin> {
         let rank = |origin: &Origin| {
             let gt_km = origin.gt_km.unwrap_or(f64::INFINITY);
             (origin.author_rank(authors), gt_km, !origin.prime, origin.depth_km.is_none())
@@ -104,7 +104,7 @@ impl Report {
     }
 
     /// What each reading can be the first arrival of. A nameless one is P only if it is its station's earliest.
-    pub fn phases(&self) -> Vec<Option<Phase>> {
+    pub(crate) fn phases(&self) -> Vec<Option<Phase>> {
         let mut earliest = std::collections::HashMap::new();
         for reading in &self.readings {
             let time = earliest.entry((&reading.network, &reading.code)).or_insert(reading.time);

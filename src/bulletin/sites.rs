@@ -17,7 +17,7 @@ const MOVE_KM: f64 = 0.25;
 const SAME_STATION_KM: f64 = 10.0;
 
 #[derive(Debug, Default)]
-pub struct StationList {
+pub(crate) struct StationList {
     pub stations: Vec<Station>,
     /// The catalogue that the list came with.
     pub owner: Option<usize>,
@@ -47,7 +47,7 @@ impl Entry {
 }
 
 /// What is known about where a reading was made.
-pub struct Clues<'a> {
+pub(crate) struct Clues<'a> {
     pub catalogue: usize,
     pub code: &'a str,
     pub network: Option<&'a str>,
@@ -58,7 +58,7 @@ pub struct Clues<'a> {
     pub is_at_distance: Option<&'a dyn Fn(Position) -> bool>,
 }
 
-pub struct Placement {
+pub(crate) struct Placement {
     pub site: usize,
     /// Another list puts the station elsewhere.
     pub disputed: bool,
@@ -66,7 +66,7 @@ pub struct Placement {
 
 /// Every site, in the order of the lists.
 #[derive(Debug, Default)]
-pub struct Sites {
+pub(crate) struct Sites {
     stations: Vec<Station>,
     by_code: HashMap<String, Vec<Entry>>,
     /// Listed spellings, by their upper case.
@@ -75,7 +75,7 @@ pub struct Sites {
 }
 
 impl Sites {
-    pub fn new(lists: Vec<StationList>) -> Result<Self, ReadError> {
+    pub(crate) fn new(lists: Vec<StationList>) -> Result<Self, ReadError> {
         let mut sites = Self::default();
         for mut list in lists {
             for station in std::mem::take(&mut list.stations) {
@@ -123,7 +123,7 @@ impl Sites {
         Ok(())
     }
 
-    pub fn station(&self, site: usize) -> &Station {
+    pub(crate) fn station(&self, site: usize) -> &Station {
         &self.stations[site]
     }
 
@@ -139,7 +139,7 @@ impl Sites {
         })
     }
 
-    pub fn place(&self, clues: &Clues) -> Result<Placement, Unplaced> {
+    pub(crate) fn place(&self, clues: &Clues) -> Result<Placement, Unplaced> {
         let qualified =
             || clues.code.split_once('.').and_then(|(network, code)| Some((self.entries(code)?, Some(network))));
         let (entries, network) = self
@@ -200,7 +200,7 @@ impl Sites {
     }
 
     /// Gives each site a name of its own. The bare code goes to a code's only site, or to its only one with data.
-    pub fn into_named(mut self, used: &HashSet<usize>) -> Vec<Station> {
+    pub(crate) fn into_named(mut self, used: &HashSet<usize>) -> Vec<Station> {
         let mut taken: HashSet<String> = self.by_code.keys().cloned().collect();
         let mut shared: Vec<Vec<usize>> =
             self.by_code.values().map(|entries| entries.iter().map(|entry| entry.site).collect()).collect();

@@ -29,7 +29,7 @@ const FOREIGN_SIGNATURES: [(&[u8], &str); 5] = [
 type Bytes = Box<dyn Read + Send>;
 
 /// A small text file, whole, as UTF-8 with `\n` line ends.
-pub fn read_text(path: &Path) -> Result<String, ReadError> {
+pub(crate) fn read_text(path: &Path) -> Result<String, ReadError> {
     let mut text = String::new();
     let length = open_text(path)?.take(MAX_SMALL_FILE_BYTES + 1).read_to_string(&mut text);
     if length.map_err(ReadError::io(path))? as u64 > MAX_SMALL_FILE_BYTES {
@@ -40,12 +40,12 @@ pub fn read_text(path: &Path) -> Result<String, ReadError> {
 }
 
 /// A text file of any size, as a stream of UTF-8 with `\n` line ends.
-pub fn open_text(path: &Path) -> Result<Text, ReadError> {
+pub(crate) fn open_text(path: &Path) -> Result<Text, ReadError> {
     Text::new(path, File::open(path).map_err(ReadError::io(path))?)
 }
 
 /// Decoded text. The source is read once from start to end, so it can be a pipe.
-pub struct Text {
+pub(crate) struct Text {
     path: PathBuf,
     source: Bytes,
     receipt: Receipt,
@@ -59,7 +59,7 @@ pub struct Text {
 
 /// What is known of a file's bytes once its text has been read.
 #[derive(Clone, Default)]
-pub struct Receipt(Arc<Mutex<Tally>>);
+pub(crate) struct Receipt(Arc<Mutex<Tally>>);
 
 #[derive(Default)]
 struct Tally {
@@ -73,19 +73,19 @@ impl Receipt {
         action(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub fn sha256(&self) -> String {
+    pub(crate) fn sha256(&self) -> String {
         self.with(|tally| format!("{:x}", tally.digest.clone().finalize()))
     }
 
     /// Some bytes were not UTF-8, and were read as Windows-1252.
-    pub fn used_code_page(&self) -> bool {
+    pub(crate) fn used_code_page(&self) -> bool {
         self.with(|tally| tally.used_code_page)
     }
 }
 
 impl Text {
     /// `path` only names the source in messages.
-    pub fn new(path: &Path, stored: impl Read + Send + 'static) -> Result<Self, ReadError> {
+    pub(crate) fn new(path: &Path, stored: impl Read + Send + 'static) -> Result<Self, ReadError> {
         let receipt = Receipt::default();
         let stored = Box::new(Tallied { source: stored, receipt: receipt.clone() });
         let (mut start, mut source) = peek(stored).map_err(ReadError::io(path))?;
@@ -116,21 +116,21 @@ impl Text {
         Ok(text)
     }
 
-    pub fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
-    pub fn receipt(&self) -> Receipt {
+    pub(crate) fn receipt(&self) -> Receipt {
         self.receipt.clone()
     }
 
     /// The start of the file, as long as nothing has been consumed.
-    pub fn head(&self) -> &str {
+    pub(crate) fn head(&self) -> &str {
         &self.decoded
     }
 
     /// What is decoded and not yet consumed.
-    pub fn unread(&self) -> &[u8] {
+    pub(crate) fn unread(&self) -> &[u8] {
         self.decoded.as_bytes().get(self.consumed..).unwrap_or_default()
     }
 

@@ -6,16 +6,16 @@ use crate::earth::{Hypocentre, Phase, Site};
 
 /// An instant in UTC. Like POSIX time, it ignores leap seconds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Time {
+pub(crate) struct Time {
     pub microseconds_since_1970: i64,
 }
 
 impl Time {
-    pub fn seconds_after(self, earlier: Self) -> f64 {
+    pub(crate) fn seconds_after(self, earlier: Self) -> f64 {
         (self.microseconds_since_1970 - earlier.microseconds_since_1970) as f64 / 1e6
     }
 
-    pub fn plus_seconds(self, seconds: f64) -> Self {
+    pub(crate) fn plus_seconds(self, seconds: f64) -> Self {
         Self { microseconds_since_1970: self.microseconds_since_1970.saturating_add((seconds * 1e6).round() as i64) }
     }
 }
@@ -33,7 +33,7 @@ impl std::fmt::Display for Time {
 
 /// An event with its one chosen origin.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Event {
+pub(crate) struct Event {
     pub id: String,
     pub time: Time,
     pub hypocentre: Hypocentre,
@@ -47,7 +47,7 @@ pub struct Event {
 
 /// One site. A station that moved is several of these.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Station {
+pub(crate) struct Station {
     /// Unique within a bulletin: the code, qualified where several sites share it.
     pub name: String,
     /// As the station list gives it.
@@ -60,14 +60,14 @@ pub struct Station {
 
 impl Station {
     /// A station known by its code alone, for all time.
-    pub fn new(code: &str, site: Site) -> Self {
+    pub(crate) fn new(code: &str, site: Site) -> Self {
         Self { name: code.to_owned(), code: code.to_owned(), network: None, site, start: None, end: None }
     }
 }
 
 /// An arrival time read at a station.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Pick {
+pub(crate) struct Pick {
     /// Index into [`Bulletin::events`].
     pub event: usize,
     /// As the bulletin gives it.
@@ -84,7 +84,7 @@ pub struct Pick {
 
 /// Why a pick could not be given a site.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Unplaced {
+pub(crate) enum Unplaced {
     /// No station list has the code.
     Unknown,
     /// The code is listed, but not for the time of the pick.
@@ -97,7 +97,7 @@ pub enum Unplaced {
 
 /// A row of a ready residual table.
 #[derive(Debug, Clone, PartialEq)]
-pub struct ResidualRow {
+pub(crate) struct ResidualRow {
     pub event: Option<String>,
     pub code: String,
     /// Index into [`Bulletin::stations`], or why the row has no site.
@@ -116,7 +116,7 @@ pub struct ResidualRow {
 
 /// A file that was read, for the record.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct InputFile {
+pub(crate) struct InputFile {
     pub path: String,
     pub format: String,
     pub sha256: String,
@@ -124,7 +124,7 @@ pub struct InputFile {
 
 /// Everything read from the user's bulletins and station lists, merged.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Bulletin {
+pub(crate) struct Bulletin {
     pub events: Vec<Event>,
     pub stations: Vec<Station>,
     pub picks: Vec<Pick>,

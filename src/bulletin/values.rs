@@ -14,7 +14,7 @@ const ELEVATIONS_M: std::ops::RangeInclusive<f64> = -12_000.0..=9_000.0;
 const MAX_GT_KM: f64 = 100.0;
 const NULL_NUMBERS: [f64; 5] = [-999.0, -9999.0, -99999.0, 9999.0, 99999.0];
 
-pub fn position(lat: f64, lon: f64) -> Result<Position, Fault> {
+pub(crate) fn position(lat: f64, lon: f64) -> Result<Position, Fault> {
     Position::new(lat, lon).map_err(|error| {
         let fault = Fault::new(error.to_string());
         if Position::new(lon, lat).is_ok() { fault.tainting_column() } else { fault }
@@ -22,7 +22,7 @@ pub fn position(lat: f64, lon: f64) -> Result<Position, Fault> {
 }
 
 /// `None` for a null marker such as -999.
-pub fn depth_km(stated: Option<f64>) -> Result<Option<f64>, Fault> {
+pub(crate) fn depth_km(stated: Option<f64>) -> Result<Option<f64>, Fault> {
     let Some(depth) = stated.filter(|depth| !NULL_NUMBERS.contains(depth)) else { return Ok(None) };
     if DEPTHS_KM.contains(&depth) {
         return Ok(Some(depth));
@@ -33,7 +33,7 @@ pub fn depth_km(stated: Option<f64>) -> Result<Option<f64>, Fault> {
 }
 
 /// A site whose elevation is not known is put at sea level.
-pub fn site(position: Position, elevation_m: Option<f64>) -> Result<Site, Fault> {
+pub(crate) fn site(position: Position, elevation_m: Option<f64>) -> Result<Site, Fault> {
     let elevation_m = elevation_m.filter(|elevation| !NULL_NUMBERS.contains(elevation)).unwrap_or(0.0);
     if !ELEVATIONS_M.contains(&elevation_m) {
         let form = format!("{} to {} m", ELEVATIONS_M.start(), ELEVATIONS_M.end());
@@ -43,30 +43,30 @@ pub fn site(position: Position, elevation_m: Option<f64>) -> Result<Site, Fault>
 }
 
 /// An error, a distance or a gap. Formats mark an unknown one with a negative number.
-pub fn size(stated: Option<f64>) -> Option<f64> {
+pub(crate) fn size(stated: Option<f64>) -> Option<f64> {
     stated.filter(|value| *value >= 0.0 && !NULL_NUMBERS.contains(value))
 }
 
 /// Zero is how many programs write "unknown".
-pub fn standard_error(stated: Option<f64>) -> Option<f64> {
+pub(crate) fn standard_error(stated: Option<f64>) -> Option<f64> {
     size(stated).filter(|sigma| *sigma > 0.0)
 }
 
-pub fn magnitude(stated: Option<f64>) -> Option<f64> {
+pub(crate) fn magnitude(stated: Option<f64>) -> Option<f64> {
     stated.filter(|magnitude| (-8.0..=9.8).contains(magnitude))
 }
 
-pub fn finite(text: &str) -> Option<f64> {
+pub(crate) fn finite(text: &str) -> Option<f64> {
     text.parse().ok().filter(|value: &f64| value.is_finite())
 }
 
 /// The sensor's site, given that of the ground above it.
-pub fn buried(surface: Site, burial_m: f64) -> Site {
+pub(crate) fn buried(surface: Site, burial_m: f64) -> Site {
     Site { elevation_m: (surface.elevation_m - burial_m).clamp(*ELEVATIONS_M.start(), *ELEVATIONS_M.end()), ..surface }
 }
 
 /// The ground-truth level that a remark states, as in "GT5 by cluster analysis".
-pub fn gt_km_in(remark: &str) -> Option<f64> {
+pub(crate) fn gt_km_in(remark: &str) -> Option<f64> {
     remark.match_indices("GT").find_map(|(start, _)| {
         let (before, after) = (&remark[..start], remark[start + 2..].trim_start_matches([' ', '=']));
         let last_word = before.trim_end_matches([' ', '-']).rsplit(|c: char| !c.is_alphabetic()).next()?;
@@ -82,13 +82,13 @@ pub fn gt_km_in(remark: &str) -> Option<f64> {
 
 /// When a station stood at a site: from `start` up to, but not including, `end`.
 #[derive(Debug, Clone, Copy)]
-pub struct Epoch {
+pub(crate) struct Epoch {
     start: Option<Time>,
     end: Option<Time>,
 }
 
 impl Epoch {
-    pub fn new(start: Option<Time>, end: Option<Time>) -> Result<Self, Fault> {
+    pub(crate) fn new(start: Option<Time>, end: Option<Time>) -> Result<Self, Fault> {
         // Lists write "still open" as a date centuries ahead.
         let is_real = |time: &Time| dates::midnight(2200, 1, 1).is_some_and(|far_future| *time < far_future);
         match (start, end.filter(is_real)) {
@@ -99,13 +99,13 @@ impl Epoch {
         }
     }
 
-    pub fn of(self, station: Station) -> Station {
+    pub(crate) fn of(self, station: Station) -> Station {
         Station { start: self.start, end: self.end, ..station }
     }
 }
 
 /// From the first and the last day, each as year and day of the year, or a null marker.
-pub fn epoch_of_days(on: &str, off: &str) -> Result<Epoch, Fault> {
+pub(crate) fn epoch_of_days(on: &str, off: &str) -> Result<Epoch, Fault> {
     let day = |field, text: &str| match text.parse::<i64>() {
         Ok(..=0 | 2_200_000..) => Ok(None),
         Err(_) if text.is_empty() => Ok(None),

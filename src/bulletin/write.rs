@@ -11,15 +11,15 @@ use super::{
 use crate::files::{FileError, TableWriter, fixed, write_whole};
 
 /// The files that [`write_converted`] writes.
-pub const CONVERTED_FILES: [&str; 4] = ["events.csv", "arrivals.csv", "stations.csv", "merged.csv"];
+pub(crate) const CONVERTED_FILES: [&str; 4] = ["events.csv", "arrivals.csv", "stations.csv", "merged.csv"];
 
 /// Writes `events.csv`, `arrivals.csv` and `stations.csv`. Numbers keep every digit, so reading gives them back.
-pub fn write_native(bulletin: &Bulletin, folder: &Path) -> Result<(), FileError> {
+pub(crate) fn write_native(bulletin: &Bulletin, folder: &Path) -> Result<(), FileError> {
     write_tables(bulletin, &[], folder)
 }
 
 /// [`write_native`], with the picks' networks, and `merged.csv`: which event of which catalogue became which.
-pub fn write_converted(loaded: &Loaded, folder: &Path) -> Result<(), FileError> {
+pub(crate) fn write_converted(loaded: &Loaded, folder: &Path) -> Result<(), FileError> {
     write_tables(&loaded.bulletin, &loaded.pick_networks, folder)?;
     let header = [
         "catalogue",

@@ -12,7 +12,7 @@ use crate::{
 /// The files of a 3-D model, and what they may leave unsaid.
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Base model")]
-pub struct BackgroundArguments {
+pub(crate) struct BackgroundArguments {
     /// 3-D model: EarthScope netCDF or GeoCSV, lon/lat/depth/speed text, CRUST1.0's folder, or a Moho map.
     /// Repeat it to stack models: later ones lie over earlier ones, and a crust over all
     #[arg(long, value_name = "MODEL")]
@@ -30,12 +30,12 @@ pub struct BackgroundArguments {
 
 impl BackgroundArguments {
     /// Models that need no options.
-    pub fn of(background: Vec<PathBuf>) -> Self {
+    pub(crate) fn of(background: Vec<PathBuf>) -> Self {
         Self { background, ..Self::default() }
     }
 
     /// The stacked models and the files they came from, if any were named. Says how each was understood.
-    pub fn read(&self, times: &TravelTimes) -> anyhow::Result<Option<(Background, Vec<InputFile>)>> {
+    pub(crate) fn read(&self, times: &TravelTimes) -> anyhow::Result<Option<(Background, Vec<InputFile>)>> {
         let options = ModelOptions {
             columns: self.background_columns.clone(),
             variables: self.background_variable.clone(),

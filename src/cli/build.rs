@@ -19,7 +19,7 @@ use crate::{
 
 /// What `build` and `fit` take.
 #[derive(Debug, clap::Args)]
-pub struct FitArguments {
+pub(crate) struct FitArguments {
     /// Folder for the results
     #[arg(long, value_name = "DIR", default_value = "surfaces")]
     out: PathBuf,
@@ -42,7 +42,7 @@ pub struct FitArguments {
 #[command(after_help = "Examples:
   sssc grid surfaces/mine --spacing 0.1 --only ULN,LSA
   sssc grid surfaces/mine --shard $SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT")]
-pub struct GridCommand {
+pub(crate) struct GridCommand {
     #[command(flatten)]
     fitted: Fitted,
     #[command(flatten)]
@@ -74,11 +74,11 @@ impl FitArguments {
     }
 }
 
-pub fn lock(root: &Path, access: Access) -> anyhow::Result<Folder> {
+pub(crate) fn lock(root: &Path, access: Access) -> anyhow::Result<Folder> {
     Ok(Folder::lock(root, access, || output::note(format!("Waiting for another run in {}", root.display())))?)
 }
 
-pub fn fit(arguments: FitArguments) -> anyhow::Result<()> {
+pub(crate) fn fit(arguments: FitArguments) -> anyhow::Result<()> {
     let (recipe, residuals, request) = arguments.prepare()?;
     let folder = lock(&arguments.out, Access::Alone)?;
     let (model, _) = fitted_model(&folder, recipe, residuals, false)?;
@@ -88,13 +88,13 @@ pub fn fit(arguments: FitArguments) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn build(arguments: FitArguments) -> anyhow::Result<()> {
+pub(crate) fn build(arguments: FitArguments) -> anyhow::Result<()> {
     let (recipe, residuals, request) = arguments.prepare()?;
     build_into(&arguments.out, recipe, residuals, request, arguments.rasters_only).map(drop)
 }
 
 /// Fits and grids. An earlier result in the folder stays whole until the new one is.
-pub fn build_into(
+pub(crate) fn build_into(
     out: &Path,
     recipe: Recipe,
     residuals: Residuals,
@@ -109,7 +109,7 @@ pub fn build_into(
     Ok(model)
 }
 
-pub fn grid(arguments: GridCommand) -> anyhow::Result<()> {
+pub(crate) fn grid(arguments: GridCommand) -> anyhow::Result<()> {
     let (request, root) = (arguments.grid.request(), &arguments.fitted.dir);
     let phase = Model::phase_in(root, arguments.fitted.phase)?;
     let folder = lock(root, if arguments.shard.is_some() { Access::WithShards } else { Access::Alone })?;
@@ -120,7 +120,7 @@ pub fn grid(arguments: GridCommand) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn warn_of_unfitted_depths(model: &Model, mut depths_km: impl Iterator<Item = f64>) {
+pub(crate) fn warn_of_unfitted_depths(model: &Model, mut depths_km: impl Iterator<Item = f64>) {
     let deepest_km = model.recipe.selection.max_depth_km;
     if depths_km.any(|depth_km| depth_km > deepest_km) {
         output::warn(format!("the fit used no events below {deepest_km} km; give --depths to 'sssc fit' to use them"));

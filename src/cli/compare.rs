@@ -41,7 +41,7 @@ use crate::{
 #[command(after_help = "Examples:
   sssc compare my-bulletin --candidate iasp91 --candidate ustclitho2.txt --out comparison
   sssc compare my-bulletin --candidate crust1 --candidate SPani.nc,crust1 --gt 10 --no-fit")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// A model to compare: 1-D (ak135, iasp91, a .tvel or .nd file) or 3-D (as for --background). Repeat it for
     /// more. Commas stack models; 3-D ones lie over --model unless a 1-D one comes first
     #[arg(long, value_name = "MODEL[,MODEL]", required = true, value_hint = clap::ValueHint::FilePath)]
@@ -92,7 +92,7 @@ fn read_candidate(text: &str, data: &Data) -> anyhow::Result<Recipe> {
     Ok(Recipe { base_model, background: background.map(|(background, _)| background), ..data.recipe.clone() })
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     if arguments.kriging.has_prior() {
         return Err(
             WrongCall("--prior would fix the heterogeneity that is to be compared; leave it out".to_owned()).into()

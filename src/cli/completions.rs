@@ -18,7 +18,7 @@ use crate::files::write_whole;
   sssc completions bash > ~/.local/share/bash-completion/completions/sssc
   sssc completions zsh > ~/.zfunc/_sssc
   sssc completions fish > ~/.config/fish/completions/sssc.fish")]
-pub struct CompletionsArguments {
+pub(crate) struct CompletionsArguments {
     /// The shell to write it for
     shell: Shell,
 }
@@ -28,20 +28,20 @@ pub struct CompletionsArguments {
 #[command(after_help = "Examples:
   sssc man | man -l -
   sssc man --out ~/.local/share/man/man1")]
-pub struct ManArguments {
+pub(crate) struct ManArguments {
     /// Folder for sssc.1, sssc-build.1 and the rest
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
 
-pub fn completions(arguments: CompletionsArguments, mut program: Command) -> anyhow::Result<()> {
+pub(crate) fn completions(arguments: CompletionsArguments, mut program: Command) -> anyhow::Result<()> {
     // The generator panics on a closed pipe, so it writes to memory.
     let mut script = Vec::new();
     clap_complete::generate(arguments.shell, &mut program, "sssc", &mut script);
     Ok(io::stdout().write_all(&script)?)
 }
 
-pub fn man(arguments: ManArguments, program: Command) -> anyhow::Result<()> {
+pub(crate) fn man(arguments: ManArguments, program: Command) -> anyhow::Result<()> {
     let mut program = program.disable_help_subcommand(true);
     program.build();
     let page = |command: &Command| Man::new(command.clone()).source(concat!("sssc ", env!("CARGO_PKG_VERSION")));

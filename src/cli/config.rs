@@ -14,7 +14,7 @@ use super::WrongCall;
 
 /// One file can serve several commands: a key that only another command takes is passed over,
 /// and a table named for a command applies to that command alone.
-pub fn with_file_options(mut program: Command, mut arguments: Vec<OsString>) -> anyhow::Result<Vec<OsString>> {
+pub(crate) fn with_file_options(mut program: Command, mut arguments: Vec<OsString>) -> anyhow::Result<Vec<OsString>> {
     let lenient = program.clone().ignore_errors(true).try_get_matches_from(&arguments);
     let Some((name, given)) = lenient.as_ref().ok().and_then(|matches| matches.subcommand()) else {
         return Ok(arguments);

@@ -16,7 +16,7 @@ use crate::bulletin::{CONVERTED_FILES, counted, write_converted};
   sssc convert bulletin.isf.gz --out mine
   sssc convert ground_truth.mnf regional.xml isc.isf --stations stations.txt --out merged
   sssc convert isc.isf --prefer-author EHB,ISC --strict --out ehb")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Folder for the CSV files
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -24,7 +24,7 @@ pub struct Arguments {
     input: BulletinArguments,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let loaded = arguments.input.load()?;
     let bulletin = &loaded.bulletin;
     if !bulletin.residual_rows.is_empty() {

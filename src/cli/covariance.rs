@@ -46,7 +46,7 @@ const SLICE_LENGTHS: f64 = 3.5;
   sssc covariance --prior E --distances 0.5/35/0.5
   sssc covariance --event 35/58/40 --prior E --slices slices --depths 40,80,120
   sssc covariance --surfaces surfaces/mine --error-curve")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// The source; for --slices, the point that the field is correlated with
     #[arg(long, value_name = "LAT/LON/DEPTH", allow_hyphen_values = true, value_parser = hypocentre)]
     event: Option<Hypocentre>,
@@ -122,7 +122,7 @@ struct Integrator {
     order: Option<u32>,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let model = arguments.surfaces.as_ref().map(|folder| Model::open(folder, arguments.phase)).transpose()?;
     let event = || arguments.event.ok_or_else(|| WrongCall("name the source with --event LAT/LON/DEPTH".to_owned()));
     let integrator = || integrator(&arguments, model.as_ref());

@@ -32,7 +32,7 @@ const SPACING_DEG: f64 = 0.5;
 #[command(after_help = "Examples:
   sssc demo
   sssc demo --out try --seed 2")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Folder for the results
     #[arg(long, value_name = "DIR", default_value = "surfaces/demo")]
     out: PathBuf,
@@ -41,7 +41,7 @@ pub struct Arguments {
     seed: u64,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
     let scenario = Scenario::regional(arguments.seed, asian_stations(), times.model().moho_km);
     let calibration = simulate(&scenario, &times, 0..CALIBRATION_EVENTS);

@@ -36,7 +36,7 @@ use crate::{
   sssc ensemble --prior B --background model.nc --stations stations.csv --only ULN --out uncertainty
   sssc ensemble --profiles members.csv --profile 30/90/45/105 --case uncorrelated,realistic,maximal --sigma-factor 3
   sssc ensemble my-bulletin --background model.nc")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Folder for the results
     #[arg(long, value_name = "DIR", default_value = "ensemble")]
     out: PathBuf,
@@ -157,7 +157,7 @@ fn read_profiles(path: &Path, data: &mut Data) -> anyhow::Result<Ensemble> {
     Ok(ensemble)
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let (data, uncertainty) = arguments.read()?;
     let (residuals, recipe, phase) = (data.residuals()?, &data.recipe, data.times.phase());
     let stations = raster_stations(&residuals, &arguments.grid.only)?;

@@ -43,7 +43,7 @@ enum Format {
   sssc export surfaces/mine --format seiscomp --out locsat
   sssc export surfaces/mine --format netcdf --out grids --only ULN,LSA
   sssc export surfaces/mine --format geotiff --out utm --crs EPSG:32649")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     #[command(flatten)]
     fitted: Fitted,
     /// Which program's files to write
@@ -120,7 +120,7 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     arguments.check_options_apply()?;
     let model = arguments.fitted.open()?;
     let request = arguments.grid.request().or(stored_request(&arguments.fitted.dir, model.recipe.phase)?);

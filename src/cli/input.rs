@@ -8,7 +8,7 @@ use crate::bulletin::{self, Bulletin, DateOrder, Loaded, Log, ReadOptions, Stati
 /// Where the events, picks and stations come from.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Input")]
-pub struct BulletinArguments {
+pub(crate) struct BulletinArguments {
     /// Files or folders: ISF, ISC CSV, QuakeML, CSS3.0, Nordic, MNF, native CSV or a residual table, gzipped or not.
     /// Several are merged, and the earlier is preferred
     #[arg(value_name = "BULLETIN")]
@@ -34,17 +34,17 @@ pub struct BulletinArguments {
 }
 
 impl BulletinArguments {
-    pub fn has_bulletin(&self) -> bool {
+    pub(crate) fn has_bulletin(&self) -> bool {
         !self.bulletin.is_empty()
     }
 
     /// Reads and merges everything, and tells the user what was found and what was left out.
-    pub fn read(&self) -> anyhow::Result<Bulletin> {
+    pub(crate) fn read(&self) -> anyhow::Result<Bulletin> {
         Ok(self.load()?.bulletin)
     }
 
     /// [`Self::read`], with the record of the merge.
-    pub fn load(&self) -> anyhow::Result<Loaded> {
+    pub(crate) fn load(&self) -> anyhow::Result<Loaded> {
         if !self.has_bulletin() {
             return Err(WrongCall("no bulletin given; name one or more files or folders".to_owned()).into());
         }
@@ -52,7 +52,7 @@ impl BulletinArguments {
     }
 
     /// A bulletin of nothing but the `--stations` lists.
-    pub fn read_stations_only(&self) -> anyhow::Result<Bulletin> {
+    pub(crate) fn read_stations_only(&self) -> anyhow::Result<Bulletin> {
         if self.stations.is_empty() {
             return Err(WrongCall("no stations given; name a list with --stations FILE".to_owned()).into());
         }
@@ -70,7 +70,7 @@ impl BulletinArguments {
 }
 
 /// The sites in these lists, in the order of the files.
-pub fn read_stations(files: &[PathBuf]) -> anyhow::Result<Vec<Station>> {
+pub(crate) fn read_stations(files: &[PathBuf]) -> anyhow::Result<Vec<Station>> {
     Ok(load(&[], files, &ReadOptions::default())?.bulletin.stations)
 }
 

@@ -16,7 +16,7 @@ use crate::{
 /// How residuals become surfaces.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Kriging")]
-pub struct KrigingArguments {
+pub(crate) struct KrigingArguments {
     /// 'joint' solves for all stations through one slowness field; 'station' kriges each alone
     /// [default: joint, or station if --variogram has numbers and there is no --prior]
     #[arg(long, value_parser = PossibleValuesParser::new(["joint", "station"]).map(|name| if name == "joint" { Method::Joint } else { Method::Station }))]
@@ -43,11 +43,11 @@ pub struct KrigingArguments {
 }
 
 impl KrigingArguments {
-    pub fn has_prior(&self) -> bool {
+    pub(crate) fn has_prior(&self) -> bool {
         self.prior.is_some()
     }
 
-    pub fn settings(&self, moho_km: f64) -> anyhow::Result<Settings> {
+    pub(crate) fn settings(&self, moho_km: f64) -> anyhow::Result<Settings> {
         let for_joint = self.prior.is_some() || self.correlation_length.is_some() || self.frequency.is_some();
         let is_given = matches!(self.variogram, VariogramChoice::Given(_));
         let method = self.method.unwrap_or(if is_given && !for_joint { Method::Station } else { Method::Joint });
@@ -69,7 +69,7 @@ impl KrigingArguments {
 }
 
 /// Runs a fit under a progress bar, telling it how much memory there is.
-pub fn with_host<T>(work: impl FnOnce(Host<'_>) -> T) -> T {
+pub(crate) fn with_host<T>(work: impl FnOnce(Host<'_>) -> T) -> T {
     let bar = output::progress_bar("fitting", 1);
     let on_step = |name: &str, number: usize, steps: usize| {
         bar.set_length(steps as u64);
@@ -80,7 +80,7 @@ pub fn with_host<T>(work: impl FnOnce(Host<'_>) -> T) -> T {
 }
 
 /// The fitted variances in physical units.
-pub fn describe_fit(model: &Model) -> String {
+pub(crate) fn describe_fit(model: &Model) -> String {
     let summary = fit_summary(model);
     let number = |value: &serde_json::Value| value.as_f64().unwrap_or(f64::NAN);
     let of = |key: &str| number(&summary[key]);

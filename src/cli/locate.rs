@@ -19,7 +19,7 @@ use crate::{
 #[command(after_help = "Examples:
   sssc locate new-events --surfaces surfaces/mine --fix-depth
   sssc locate bulletin.isf --stations stations.txt")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Use this folder's corrections, their gradients and their covariance between stations
     #[arg(long, value_name = "DIR")]
     surfaces: Option<PathBuf>,
@@ -39,7 +39,7 @@ pub struct Arguments {
     input: BulletinArguments,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let base_model = read_model_1d(arguments.model.as_deref().unwrap_or("ak135"))?;
     let bulletin = arguments.input.read()?;
     anyhow::ensure!(

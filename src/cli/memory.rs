@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 
 /// The least of what is free, the control group's limit (which Slurm and containers set) and `ulimit -v`.
 /// `None` on systems without Linux's `/proc`.
-pub fn available_bytes() -> Option<u64> {
+pub(crate) fn available_bytes() -> Option<u64> {
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let own_group = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
     let group_limits =
@@ -18,7 +18,7 @@ pub fn available_bytes() -> Option<u64> {
 }
 
 /// The most that this process has had resident so far, its code and libraries included. `None` without `/proc`.
-pub fn peak_bytes() -> Option<u64> {
+pub(crate) fn peak_bytes() -> Option<u64> {
     number_after("/proc/self/status", "VmHWM:").map(|kib| kib * 1024)
 }
 
@@ -30,7 +30,7 @@ fn number_after(path: &str, label: &str) -> Option<u64> {
 }
 
 /// A value parser for a size such as `800M` or `16GB`, in powers of 1000; `MiB` and `GiB` are powers of 1024.
-pub fn size_bytes(text: &str) -> Result<u64, String> {
+pub(crate) fn size_bytes(text: &str) -> Result<u64, String> {
     let text = text.trim().to_ascii_uppercase();
     let (digits, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
     let (prefix, base) =

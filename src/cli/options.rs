@@ -15,7 +15,7 @@ use crate::{
 /// The travel times that corrections are measured from.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Base model")]
-pub struct BaseModel {
+pub(crate) struct BaseModel {
     /// 1-D model: ak135, iasp91, or a .tvel or .nd file
     #[arg(long, default_value = "ak135", value_name = "NAME|FILE", value_hint = clap::ValueHint::FilePath)]
     pub model: String,
@@ -25,13 +25,13 @@ pub struct BaseModel {
 }
 
 impl BaseModel {
-    pub fn travel_times(&self) -> anyhow::Result<TravelTimes> {
+    pub(crate) fn travel_times(&self) -> anyhow::Result<TravelTimes> {
         Ok(TravelTimes::new(&read_model_1d(&self.model)?, self.phase))
     }
 }
 
 /// A built-in 1-D model by name, or a user's from a file.
-pub fn read_model_1d(name_or_file: &str) -> anyhow::Result<Model1d> {
+pub(crate) fn read_model_1d(name_or_file: &str) -> anyhow::Result<Model1d> {
     if let Some(model) = Model1d::built_in(name_or_file) {
         return Ok(model);
     }
@@ -52,7 +52,7 @@ pub fn read_model_1d(name_or_file: &str) -> anyhow::Result<Model1d> {
 }
 
 /// One of Reiter et al.'s cases by name, or a prior from a file.
-pub fn read_prior(name_or_file: &str, moho_km: f64) -> anyhow::Result<Prior> {
+pub(crate) fn read_prior(name_or_file: &str, moho_km: f64) -> anyhow::Result<Prior> {
     let path = Path::new(name_or_file);
     if path.is_file() {
         return Ok(model_files::read_prior(path)?);
@@ -64,7 +64,7 @@ pub fn read_prior(name_or_file: &str, moho_km: f64) -> anyhow::Result<Prior> {
 
 /// A folder that `build` or `fit` wrote.
 #[derive(Debug, Clone, clap::Args)]
-pub struct Fitted {
+pub(crate) struct Fitted {
     /// Folder written by 'sssc build' or 'sssc fit'
     #[arg(value_name = "DIR")]
     pub dir: PathBuf,
@@ -74,7 +74,7 @@ pub struct Fitted {
 }
 
 impl Fitted {
-    pub fn open(&self) -> anyhow::Result<Model> {
+    pub(crate) fn open(&self) -> anyhow::Result<Model> {
         Ok(Model::open(&self.dir, self.phase)?)
     }
 }
@@ -82,7 +82,7 @@ impl Fitted {
 /// Where rasters lie, and whose they are.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Grid")]
-pub struct GridArguments {
+pub(crate) struct GridArguments {
     /// In degrees; across the antimeridian write 170/190 or 170/-170 [default: round the data]
     #[arg(long, value_name = "W/E/S/N", allow_hyphen_values = true)]
     pub region: Option<Region>,
@@ -98,7 +98,7 @@ pub struct GridArguments {
 }
 
 impl GridArguments {
-    pub fn request(&self) -> GridRequest {
+    pub(crate) fn request(&self) -> GridRequest {
         GridRequest {
             region: self.region,
             spacing_deg: self.spacing,
@@ -109,7 +109,7 @@ impl GridArguments {
 }
 
 /// A value parser for `LAT/LON/DEPTH`.
-pub fn hypocentre(text: &str) -> Result<Hypocentre, String> {
+pub(crate) fn hypocentre(text: &str) -> Result<Hypocentre, String> {
     let [lat, lon, depth_km] = slashed(text, "LAT/LON/DEPTH in degrees and km, such as 35/58/15")?;
     Ok(Hypocentre {
         position: Position::new(lat, lon).map_err(|fault| fault.to_string())?,
@@ -118,7 +118,7 @@ pub fn hypocentre(text: &str) -> Result<Hypocentre, String> {
 }
 
 /// A value parser for a source depth in km.
-pub fn depth(text: &str) -> Result<f64, String> {
+pub(crate) fn depth(text: &str) -> Result<f64, String> {
     non_negative(text)
         .ok()
         .filter(|&km| km <= MAX_DEPTH_KM)
@@ -126,7 +126,7 @@ pub fn depth(text: &str) -> Result<f64, String> {
 }
 
 /// A value parser for zero or more.
-pub fn non_negative(text: &str) -> Result<f64, String> {
+pub(crate) fn non_negative(text: &str) -> Result<f64, String> {
     text.trim()
         .parse()
         .ok()
@@ -135,7 +135,7 @@ pub fn non_negative(text: &str) -> Result<f64, String> {
 }
 
 /// A value parser for a number above zero.
-pub fn positive(text: &str) -> Result<f64, String> {
+pub(crate) fn positive(text: &str) -> Result<f64, String> {
     text.trim()
         .parse()
         .ok()
@@ -144,14 +144,14 @@ pub fn positive(text: &str) -> Result<f64, String> {
 }
 
 /// Numbers between slashes, as in `LAT/LON/DEPTH`.
-pub fn slashed<const N: usize>(text: &str, form: &str) -> Result<[f64; N], String> {
+pub(crate) fn slashed<const N: usize>(text: &str, form: &str) -> Result<[f64; N], String> {
     let numbers: Option<Vec<f64>> =
         text.split('/').map(|part| part.trim().parse().ok().filter(|value: &f64| value.is_finite())).collect();
     numbers.and_then(|numbers| numbers.try_into().ok()).ok_or_else(|| format!("write {form}"))
 }
 
 /// A value parser for a great circle from one `LAT/LON` to another.
-pub fn profile(text: &str) -> Result<[Position; 2], String> {
+pub(crate) fn profile(text: &str) -> Result<[Position; 2], String> {
     let [lat, lon, end_lat, end_lon] = slashed(text, "LAT/LON/LAT/LON of the two ends, such as 30/90/40/105")?;
     let place = |lat, lon| Position::new(lat, lon).map_err(|fault| fault.to_string());
     let ends = [place(lat, lon)?, place(end_lat, end_lon)?];
@@ -160,7 +160,7 @@ pub fn profile(text: &str) -> Result<[Position; 2], String> {
 }
 
 /// A value parser for a number within limits above zero.
-pub fn between(text: &str, min: f64, max: f64) -> Result<f64, String> {
+pub(crate) fn between(text: &str, min: f64, max: f64) -> Result<f64, String> {
     positive(text)
         .ok()
         .filter(|value| (min..=max).contains(value))

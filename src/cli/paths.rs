@@ -13,14 +13,14 @@ use crate::{
 };
 
 /// A table of `station,lat,lon[,depth_km][,gt_km]`, with a query for each row.
-pub struct StationPaths {
+pub(crate) struct StationPaths {
     pub header: Vec<String>,
     pub rows: Vec<Row>,
     pub queries: Vec<Query>,
 }
 
 impl StationPaths {
-    pub fn read(path: &Path, listed: &[Station]) -> anyhow::Result<Self> {
+    pub(crate) fn read(path: &Path, listed: &[Station]) -> anyhow::Result<Self> {
         let table = Table::open(path, &["station", "lat", "lon"])?;
         let (header, has_depths) = (table.header().to_vec(), table.has("depth_km"));
         let rows: Vec<Row> = table.collect::<Result<_, _>>()?;
@@ -44,7 +44,7 @@ impl StationPaths {
 }
 
 /// The number in a cell, if there is one, checked against a range.
-pub fn within(row: &Row, column: &str, range: RangeInclusive<f64>) -> Result<Option<f64>, ReadError> {
+pub(crate) fn within(row: &Row, column: &str, range: RangeInclusive<f64>) -> Result<Option<f64>, ReadError> {
     match row.optional_number(column)? {
         Some(value) if !range.contains(&value) => {
             Err(row.invalid(column, &format!("a number from {} to {}", range.start(), range.end())))
@@ -53,12 +53,12 @@ pub fn within(row: &Row, column: &str, range: RangeInclusive<f64>) -> Result<Opt
     }
 }
 
-pub fn depth_km(row: &Row) -> Result<Option<f64>, ReadError> {
+pub(crate) fn depth_km(row: &Row) -> Result<Option<f64>, ReadError> {
     within(row, "depth_km", -10.0..=MAX_DEPTH_KM)
 }
 
 /// Prints the rows in order with new columns, which take the place of any of the same names.
-pub fn print<const N: usize>(
+pub(crate) fn print<const N: usize>(
     header: &[String],
     rows: &[Row],
     added: [&str; N],

@@ -16,7 +16,7 @@ use crate::files::fixed;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:
   sssc predict surfaces/mine paths.csv > corrections.csv")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     #[command(flatten)]
     fitted: Fitted,
     /// CSV with station,lat,lon,depth_km and optionally gt_km; without a depth column, sources are 10 km deep
@@ -24,7 +24,7 @@ pub struct Arguments {
     paths: PathBuf,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let model = arguments.fitted.open()?;
     let StationPaths { header, rows, queries } = StationPaths::read(&arguments.paths, &model.residuals.stations)?;
     let deepest_km = model.recipe.selection.max_depth_km;

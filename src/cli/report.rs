@@ -14,12 +14,12 @@ use crate::{
 #[command(after_help = "Examples:
   sssc report surfaces/mine
   sssc report surfaces/mine --phase S")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     #[command(flatten)]
     fitted: Fitted,
 }
 
-pub fn run(Arguments { fitted }: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(Arguments { fitted }: Arguments) -> anyhow::Result<()> {
     // Locking would make the folder, so a wrong name is caught first.
     Model::phase_in(&fitted.dir, fitted.phase)?;
     let folder = lock(&fitted.dir, Access::Alone)?;
@@ -27,7 +27,7 @@ pub fn run(Arguments { fitted }: Arguments) -> anyhow::Result<()> {
 }
 
 /// `model` is the folder's own.
-pub fn write(folder: &Folder, model: &Model) -> anyhow::Result<()> {
+pub(crate) fn write(folder: &Folder, model: &Model) -> anyhow::Result<()> {
     let (root, phase) = (folder.root(), model.recipe.phase);
     let request = stored_request(root, phase)?;
     GridJob::new(folder, model, &request, &model.plan(&request)?, Run::Whole).rewrite_report()?;

@@ -30,7 +30,7 @@ const SAMPLED_PATHS: usize = 500;
 #[command(after_help = "Examples:
   sssc residuals bulletin.isf --stations stations.txt > residuals.csv
   sssc residuals my-bulletin --select 30/180 --drop-scattered")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     #[command(flatten)]
     data: DataArguments,
 }
@@ -38,7 +38,7 @@ pub struct Arguments {
 /// Which readings to use.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Selection")]
-pub struct SelectionArguments {
+pub(crate) struct SelectionArguments {
     /// Keep only events that meet the rules of Steck et al. [default: keep all, weighted by their GT level]
     #[arg(long, value_name = "30/180|50/90")]
     select: Option<NetworkRule>,
@@ -63,7 +63,7 @@ pub struct SelectionArguments {
 }
 
 impl SelectionArguments {
-    pub fn selection(&self, all_depths: bool) -> Selection {
+    pub(crate) fn selection(&self, all_depths: bool) -> Selection {
         Selection {
             rule: self.select,
             max_depth_km: self.max_depth.unwrap_or(if all_depths { MAX_DEPTH_KM } else { CRUSTAL_DEPTH_KM }),
@@ -78,7 +78,7 @@ impl SelectionArguments {
 
 /// A bulletin, the model to measure it against, and the choice of readings.
 #[derive(Debug, Clone, clap::Args)]
-pub struct DataArguments {
+pub(crate) struct DataArguments {
     #[command(flatten)]
     pub input: BulletinArguments,
     #[command(flatten)]
@@ -90,7 +90,7 @@ pub struct DataArguments {
 }
 
 /// What [`DataArguments`] name, read.
-pub struct Data {
+pub(crate) struct Data {
     pub bulletin: Bulletin,
     pub times: TravelTimes,
     /// With the default kriging settings.
@@ -99,7 +99,7 @@ pub struct Data {
 
 impl DataArguments {
     /// Reads a bulletin, or only stations if `bulletin_needed` is false and none is named.
-    pub fn read(&self, all_depths: bool, bulletin_needed: bool) -> anyhow::Result<Data> {
+    pub(crate) fn read(&self, all_depths: bool, bulletin_needed: bool) -> anyhow::Result<Data> {
         let times = self.base.travel_times()?;
         let bulletin = if bulletin_needed || self.input.has_bulletin() {
             self.input.read()?
@@ -110,7 +110,7 @@ impl DataArguments {
     }
 
     /// Reads the models alone, for work that needs no stations.
-    pub fn read_models(&self, all_depths: bool) -> anyhow::Result<Data> {
+    pub(crate) fn read_models(&self, all_depths: bool) -> anyhow::Result<Data> {
         self.with_bulletin(Bulletin::default(), self.base.travel_times()?, all_depths)
     }
 
@@ -124,12 +124,12 @@ impl DataArguments {
 }
 
 impl Data {
-    pub fn listing(&self) -> Listing<'_> {
+    pub(crate) fn listing(&self) -> Listing<'_> {
         Listing::new(&self.bulletin, &self.times, self.recipe.background.as_ref(), &self.recipe.selection)
     }
 
     /// The readings in use. It is an error if a bulletin leaves none.
-    pub fn residuals(&self) -> anyhow::Result<Residuals> {
+    pub(crate) fn residuals(&self) -> anyhow::Result<Residuals> {
         let residuals = self.listing().to_residuals();
         let has_readings = !(self.bulletin.picks.is_empty() && self.bulletin.residual_rows.is_empty());
         if residuals.readings.is_empty() && has_readings {
@@ -145,7 +145,7 @@ impl Data {
     }
 }
 
-pub fn warn_of_readings_outside(recipe: &Recipe, times: &TravelTimes, residuals: &Residuals) {
+pub(crate) fn warn_of_readings_outside(recipe: &Recipe, times: &TravelTimes, residuals: &Residuals) {
     if let Some(background) = &recipe.background {
         let sample = residuals.readings.iter().step_by(residuals.readings.len().div_ceil(SAMPLED_PATHS).max(1));
         let outside = |reading: &Reading| {
@@ -159,7 +159,7 @@ pub fn warn_of_readings_outside(recipe: &Recipe, times: &TravelTimes, residuals:
     }
 }
 
-pub fn warn_of_paths_outside(model_name: &str, share: f64) {
+pub(crate) fn warn_of_paths_outside(model_name: &str, share: f64) {
     if share >= 0.005 {
         output::warn(format!(
             "{:.0} % of the paths' length lies outside {model_name}, where it blends into the 1-D model",
@@ -169,7 +169,7 @@ pub fn warn_of_paths_outside(model_name: &str, share: f64) {
 }
 
 /// How many readings are used, and how many are not for each reason.
-pub fn counts(residuals: &Residuals) -> String {
+pub(crate) fn counts(residuals: &Residuals) -> String {
     let stations: HashSet<usize> = residuals.readings.iter().map(|reading| reading.station).collect();
     let total = residuals.readings.len() + residuals.dropped.values().sum::<usize>();
     let used = format!(
@@ -181,7 +181,7 @@ pub fn counts(residuals: &Residuals) -> String {
     residuals.dropped.iter().fold(used, |text, (reason, count)| format!("{text}\n  {count:>8} dropped: {reason}"))
 }
 
-pub fn warn_of_jumps(residuals: &Residuals, values_s: &[f64]) {
+pub(crate) fn warn_of_jumps(residuals: &Residuals, values_s: &[f64]) {
     const SHOWN: usize = 10;
     let jumps = time_jumps(residuals, values_s);
     for &TimeJump { station, time, step_s } in jumps.iter().take(SHOWN) {
@@ -195,7 +195,7 @@ pub fn warn_of_jumps(residuals: &Residuals, values_s: &[f64]) {
     }
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let data = arguments.data.read(false, true)?;
     let listing = data.listing();
     let header = "event,station,phase,lat,lon,depth_km,distance_deg,azimuth_deg,residual_s,sigma_s,status,gt_level_km,gt_basis,background_s";

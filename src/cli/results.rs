@@ -12,19 +12,19 @@ use crate::{
 };
 
 /// A table that is built whole, and then saved, printed or both.
-pub struct Sheet {
+pub(crate) struct Sheet {
     header: Vec<String>,
     pub rows: Vec<Vec<String>>,
 }
 
 impl Sheet {
     /// With the columns of a header line.
-    pub fn new(header: &str) -> Self {
+    pub(crate) fn new(header: &str) -> Self {
         Self { header: header.split(',').map(str::to_owned).collect(), rows: Vec::new() }
     }
 
     /// Adds a row of labels followed by figures.
-    pub fn push(&mut self, labels: &[&str], figures: impl IntoIterator<Item = String>) {
+    pub(crate) fn push(&mut self, labels: &[&str], figures: impl IntoIterator<Item = String>) {
         self.rows.push(labels.iter().map(|&label| label.to_owned()).chain(figures).collect());
     }
 
@@ -33,17 +33,17 @@ impl Sheet {
         table.finish()
     }
 
-    pub fn save(&self, results: &mut Results, path: &str) -> anyhow::Result<()> {
+    pub(crate) fn save(&self, results: &mut Results, path: &str) -> anyhow::Result<()> {
         Ok(results.add_with(path, |file| self.write(TableWriter::new(file, &self.header)?))?)
     }
 
-    pub fn print(&self) -> io::Result<()> {
+    pub(crate) fn print(&self) -> io::Result<()> {
         self.write(output::table(&self.header)?)
     }
 }
 
 /// Saves values in the grid's storage order as a GeoTIFF that says what they are.
-pub fn save_raster(
+pub(crate) fn save_raster(
     results: &mut Results,
     path: &str,
     recipe: &Recipe,
@@ -61,7 +61,7 @@ pub fn save_raster(
 }
 
 /// The stations of `--only`, else those with readings, else all; each with the name of its folder.
-pub fn raster_stations(residuals: &Residuals, only: &[String]) -> Result<Vec<(usize, String)>, WrongCall> {
+pub(crate) fn raster_stations(residuals: &Residuals, only: &[String]) -> Result<Vec<(usize, String)>, WrongCall> {
     let named = only.iter().map(|name| station_named(&residuals.stations, name));
     let named: Vec<usize> = named.collect::<Result<_, _>>().map_err(|fault| WrongCall(format!("--only: {fault}")))?;
     let by_station = residuals.by_station();

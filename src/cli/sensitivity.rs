@@ -33,7 +33,7 @@ const BULLETIN_EVENTS: usize = 50;
   sssc sensitivity
   sssc sensitivity my-bulletin
   sssc sensitivity --event 41.6/88.6/0 --stations stations.csv")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// An event, recorded at every listed station; can be repeated
     #[arg(long, value_name = "LAT/LON/DEPTH", allow_hyphen_values = true, value_parser = hypocentre, conflicts_with = "bulletin")]
     event: Vec<Hypocentre>,
@@ -43,7 +43,7 @@ pub struct Arguments {
     base: BaseModel,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let times = arguments.base.travel_times()?;
     let events = geometries(&arguments, times.phase())?;
     anyhow::ensure!(

@@ -30,7 +30,7 @@ truth.csv has the true hypocentres, true_corrections.csv the true corrections, a
 #[command(after_help = "Examples:
   sssc simulate --out simulated
   sssc simulate --out big --events 20000 --station-count 100 --region 60/110/20/50 --seed 7")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Folder for the bulletin, as native CSV
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -72,14 +72,14 @@ pub struct Arguments {
 }
 
 /// The example station set.
-pub fn asian_stations() -> Vec<Station> {
+pub(crate) fn asian_stations() -> Vec<Station> {
     let rows = csv::Reader::from_reader(ASIAN_STATIONS.as_bytes()).into_deserialize::<(String, f64, f64, f64)>();
     rows.flatten()
         .map(|(code, lat, lon, elevation_m)| Station::new(&code, Site { position: Position { lat, lon }, elevation_m }))
         .collect()
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     if arguments.outliers > 1.0 {
         return Err(WrongCall(format!("--outliers {} is not a share from 0 to 1", arguments.outliers)).into());
     }
@@ -101,7 +101,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
 }
 
 /// Writes the bulletin and its truth, but never over a real bulletin.
-pub fn write(scenario: &Scenario, simulated: &Simulated, folder: &Path) -> anyhow::Result<()> {
+pub(crate) fn write(scenario: &Scenario, simulated: &Simulated, folder: &Path) -> anyhow::Result<()> {
     let bulletin = &simulated.bulletin;
     if ["events.csv", "arrivals.csv", "stations.csv"].iter().any(|name| folder.join(name).exists())
         && !folder.join(NOTICE_FILE).exists()

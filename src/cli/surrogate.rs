@@ -33,7 +33,7 @@ const MAP_NODES: usize = 2500;
   sssc surrogate surfaces/mine --site NEW/23.1/113.3 --out surfaces/new
   sssc surrogate surfaces/mine --sites planned.csv
   sssc surrogate surfaces/mine --map borrowing.tif")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     #[command(flatten)]
     fitted: Fitted,
     /// A new site; can be repeated
@@ -68,7 +68,7 @@ fn site(text: &str) -> Result<Station, String> {
     ))
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let mut sites = arguments.site.clone();
     if !arguments.sites.is_empty() {
         sites.extend(read_stations(&arguments.sites)?);

@@ -17,7 +17,7 @@ use crate::{
 #[command(after_help = "Examples:
   sssc traveltime paths.csv
   sssc traveltime paths.csv --model prem.nd --phase S")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// CSV with depth_km,distance_deg and optionally lat,azimuth_deg
     #[arg(value_name = "PATHS.csv")]
     paths: PathBuf,
@@ -25,7 +25,7 @@ pub struct Arguments {
     base: BaseModel,
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let mut cache = RayCache::new(&arguments.base.travel_times()?);
     let table = Table::open(&arguments.paths, &["depth_km", "distance_deg"])?;
     let header = table.header().to_vec();

@@ -29,7 +29,7 @@ use crate::{
   sssc validate surfaces/mine
   sssc validate my-bulletin --hold event --method station
   sssc validate my-bulletin --hold event --folds 1000 --table relocation")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// What to leave out together
     #[arg(long, value_delimiter = ',', default_value = "event,area,station", value_parser = hold_parser())]
     hold: Vec<Hold>,
@@ -56,7 +56,7 @@ pub struct Arguments {
 /// Which events are relocated, and with which subsets of stations.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Relocation")]
-pub struct RelocationArguments {
+pub(crate) struct RelocationArguments {
     /// Relocate events whose stated GT level is this or better
     #[arg(long, value_name = "KM", default_value_t = 5.0, value_parser = non_negative)]
     pub gt: f64,
@@ -75,7 +75,7 @@ pub struct RelocationArguments {
 }
 
 impl RelocationArguments {
-    pub fn sparse(&self) -> Sparse {
+    pub(crate) fn sparse(&self) -> Sparse {
         Sparse {
             stations: self.sparse_stations.into(),
             draws: self.sparse_draws.into(),
@@ -99,7 +99,7 @@ fn hold_parser() -> impl TypedValueParser<Value = Hold> {
         .map(|name| Hold::ALL.into_iter().find(|hold| hold.name() == name).unwrap_or(Hold::Event))
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let fitted_folder = match &arguments.data.input.bulletin[..] {
         [folder] if Model::phase_in(folder, None).is_ok() => Some(folder),
         _ => None,
@@ -262,7 +262,7 @@ fn summary(validation: &Validation) -> String {
     lines.join("\n")
 }
 
-pub fn relocation_table(relocations: &[Relocation]) -> String {
+pub(crate) fn relocation_table(relocations: &[Relocation]) -> String {
     let line = |Relocation { stations, corrections, score }: &Relocation| {
         let [median_km, p90_km, area_km2] =
             [score.median_km, score.p90_km, score.ellipse_km2].map(|value| optional(value, 1));

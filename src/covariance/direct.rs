@@ -69,13 +69,13 @@ fn integral_s2(prior: &Prior, a: &[Sample], b: &[Sample]) -> f64 {
 }
 
 /// The variance of one path's time.
-pub fn path_variance_s2(prior: &Prior, moho_km: f64, kernel: &Kernel) -> f64 {
+pub(crate) fn path_variance_s2(prior: &Prior, moho_km: f64, kernel: &Kernel) -> f64 {
     let samples = samples(prior, moho_km, kernel);
     integral_s2(prior, &samples, &samples)
 }
 
 /// The covariance of the paths' times.
-pub fn path_covariance_s2(prior: &Prior, moho_km: f64, kernels: &[Kernel]) -> Mat<f64> {
+pub(crate) fn path_covariance_s2(prior: &Prior, moho_km: f64, kernels: &[Kernel]) -> Mat<f64> {
     let paths: Vec<Vec<Sample>> = kernels.par_iter().map(|kernel| samples(prior, moho_km, kernel)).collect();
     let row = |index: usize| paths[..=index].iter().map(|other| integral_s2(prior, &paths[index], other)).collect();
     let lower: Vec<Vec<f64>> = (0..paths.len()).into_par_iter().map(row).collect();
@@ -83,7 +83,7 @@ pub fn path_covariance_s2(prior: &Prior, moho_km: f64, kernels: &[Kernel]) -> Ma
 }
 
 /// The correlation of slowness at `fixed` with slowness at each of `others`. It is 0 where the prior has no anomalies.
-pub fn field_correlations(prior: &Prior, moho_km: f64, fixed: Hypocentre, others: &[Hypocentre]) -> Vec<f64> {
+pub(crate) fn field_correlations(prior: &Prior, moho_km: f64, fixed: Hypocentre, others: &[Hypocentre]) -> Vec<f64> {
     let sample = |point: &Hypocentre| Sample::new(prior, moho_km, point.position.unit(), point.depth_km, 1.0);
     let fixed = sample(&fixed);
     others

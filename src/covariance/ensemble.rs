@@ -19,7 +19,7 @@ const LENGTHS_KM: [f64; 2] = [5.0, 20_000.0];
 
 /// The members under one node.
 #[derive(Debug, Clone)]
-pub struct EnsembleNode {
+pub(crate) struct EnsembleNode {
     pub position: Position,
     /// The node's average model, at each depth.
     pub median_km_s: Vec<f32>,
@@ -29,7 +29,7 @@ pub struct EnsembleNode {
 
 impl EnsembleNode {
     /// There must be a member, and each must have a speed above zero at every depth.
-    pub fn new(position: Position, mut members_km_s: Vec<Vec<f32>>) -> Self {
+    pub(crate) fn new(position: Position, mut members_km_s: Vec<Vec<f32>>) -> Self {
         let median_at = |level: usize| median(members_km_s.iter().map(|member| member[level].into())) as f32;
         let median_km_s: Vec<f32> = (0..members_km_s[0].len()).map(median_at).collect();
         for member in &mut members_km_s {
@@ -48,7 +48,7 @@ impl EnsembleNode {
 
 /// Profiles on the same depths under every node.
 #[derive(Debug, Clone)]
-pub struct Ensemble {
+pub(crate) struct Ensemble {
     /// Rising. A repeated depth is a discontinuity.
     pub depths_km: Vec<f64>,
     /// With longitude varying fastest.
@@ -60,7 +60,7 @@ pub struct Ensemble {
 }
 
 impl Ensemble {
-    pub fn new(
+    pub(crate) fn new(
         lons_deg: Vec<f64>,
         lats_deg: Vec<f64>,
         depths_km: Vec<f64>,
@@ -80,7 +80,7 @@ impl Ensemble {
     }
 
     /// The depths between which the members' errors count.
-    pub fn depth_range_km(&self, moho_km: f64) -> [f64; 2] {
+    pub(crate) fn depth_range_km(&self, moho_km: f64) -> [f64; 2] {
         let first_km = self.depths_km[0];
         let top_km = match first_km {
             km if km <= HOLD_KM[0] => km.min(0.0),
@@ -91,7 +91,7 @@ impl Ensemble {
     }
 
     /// A profile's value at a depth. Its first and last values hold beyond its ends.
-    pub fn at_depth(&self, profile: &[f32], depth_km: f64) -> f64 {
+    pub(crate) fn at_depth(&self, profile: &[f32], depth_km: f64) -> f64 {
         let next = self.depths_km.partition_point(|&km| km <= depth_km);
         if next == 0 || next == profile.len() {
             return profile[next.saturating_sub(1)].into();
@@ -101,14 +101,14 @@ impl Ensemble {
     }
 
     /// Something known at the nodes, between them. `None` where the ensemble has faded out.
-    pub fn interpolate(&self, position: Position, at_node: impl Fn(usize) -> f64) -> Option<f64> {
+    pub(crate) fn interpolate(&self, position: Position, at_node: impl Fn(usize) -> f64) -> Option<f64> {
         let around = self.grid.around(position);
         let total: f64 = around.iter().map(|(_, weight)| weight).sum();
         (total > 0.0).then(|| around.iter().map(|&(node, weight)| weight * at_node(node)).sum::<f64>() / total)
     }
 
     /// The share of an arc that lies past the grid's edge.
-    pub fn share_outside(&self, arc: &GreatCircle) -> f64 {
+    pub(crate) fn share_outside(&self, arc: &GreatCircle) -> f64 {
         let point = |step: u32| {
             Position::from_vector(arc.unit_at(arc.distance_deg.to_radians() * (f64::from(step) + 0.5) / 100.0))
         };
@@ -117,13 +117,13 @@ impl Ensemble {
     }
 
     /// The standard deviation of fractional slowness under a node.
-    pub fn sigma(&self, node: usize, depth_km: f64) -> f64 {
+    pub(crate) fn sigma(&self, node: usize, depth_km: f64) -> f64 {
         self.nodes[node].spread(|errors| self.at_depth(errors, depth_km))
     }
 
     /// A prior with this ensemble's sigmas times `factor`, and for each of its layers the sigma in percent at each
     /// node. Its vertical lengths give the mean through each layer the variance that it has among the members.
-    pub fn prior(&self, moho_km: f64, horizontal_km: f64, factor: f64) -> (Prior, Vec<Vec<f64>>) {
+    pub(crate) fn prior(&self, moho_km: f64, horizontal_km: f64, factor: f64) -> (Prior, Vec<Vec<f64>>) {
         let [first_km, last_km] = self.depth_range_km(moho_km);
         let mut edges_km: Vec<f64> = [first_km, moho_km].into_iter().chain(LAYER_BOTTOMS_KM).collect();
         edges_km.retain(|&km| km > 0.0 && km >= first_km && km < last_km);

@@ -35,7 +35,7 @@ const INSIDE_KM: f64 = 1e-3;
 
 /// Names a bump: its component, its depth knot, and its place on the lattice.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct NodeKey(u32);
+pub(crate) struct NodeKey(u32);
 
 impl NodeKey {
     fn new(component: usize, knot: usize, node: u32) -> Self {
@@ -43,32 +43,32 @@ impl NodeKey {
     }
 
     /// Index into [`Field::components`].
-    pub fn component(self) -> usize {
+    pub(crate) fn component(self) -> usize {
         (self.0 >> (NODE_BITS + KNOT_BITS)) as usize
     }
 
     /// Counted from the top of its layer.
-    pub fn knot(self) -> u32 {
+    pub(crate) fn knot(self) -> u32 {
         self.0 >> NODE_BITS & ((1 << KNOT_BITS) - 1)
     }
 
     /// The same for all bumps of one component at one depth knot.
-    pub fn level(self) -> Self {
+    pub(crate) fn level(self) -> Self {
         Self(self.0 >> NODE_BITS << NODE_BITS)
     }
 
     /// Distinct for every bump.
-    pub fn number(self) -> u64 {
+    pub(crate) fn number(self) -> u64 {
         self.0.into()
     }
 }
 
 /// A path's delay in seconds for one standard deviation of each bump that it touches, in order of key.
-pub type Sensitivity = Vec<(NodeKey, f32)>;
+pub(crate) type Sensitivity = Vec<(NodeKey, f32)>;
 
 /// The bumps of one size in one layer.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Component {
+pub(crate) struct Component {
     pub layer: usize,
     /// Index into the ladder of sizes.
     size: usize,
@@ -80,7 +80,7 @@ pub struct Component {
 
 /// A prior, expanded in bumps.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Field {
+pub(crate) struct Field {
     prior: Prior,
     spacings_km: Vec<f64>,
     pub components: Vec<Component>,
@@ -94,7 +94,7 @@ pub struct Field {
 impl Field {
     /// `finest_km` is the spacing of the smallest bumps. Deep layers do without the smallest:
     /// few rays cross there, and each is wider than they.
-    pub fn new(prior: &Prior, moho_km: f64, finest_km: f64) -> Self {
+    pub(crate) fn new(prior: &Prior, moho_km: f64, finest_km: f64) -> Self {
         let prior = split_at_moho(prior, moho_km);
         let mut spacings_km = vec![finest_km.max(FINEST_KM)];
         while spacings_km[spacings_km.len() - 1] < COARSEST_KM {
@@ -105,7 +105,7 @@ impl Field {
 
     /// The nodes of a tomographic model: one size of bump in each layer, `spacing_km(top of the layer)` apart.
     /// The prior's horizontal lengths play no part.
-    pub fn of_nodes(prior: &Prior, moho_km: f64, spacing_km: impl Fn(f64) -> f64) -> Self {
+    pub(crate) fn of_nodes(prior: &Prior, moho_km: f64, spacing_km: impl Fn(f64) -> f64) -> Self {
         let prior = split_at_moho(prior, moho_km);
         let spacings_km = (0..prior.layers.len()).map(|layer| spacing_km(prior.top_km(layer)).max(FINEST_KM)).collect();
         Self::expand(prior, spacings_km, true)
@@ -131,7 +131,7 @@ impl Field {
         field
     }
 
-    pub fn prior(&self) -> &Prior {
+    pub(crate) fn prior(&self) -> &Prior {
         &self.prior
     }
 
@@ -158,7 +158,7 @@ impl Field {
     }
 
     /// The prior whose sigmas and lengths best describe the components as they now stand.
-    pub fn equivalent_prior(&self) -> Prior {
+    pub(crate) fn equivalent_prior(&self) -> Prior {
         let mut prior = self.prior.clone();
         for (index, layer) in prior.layers.iter_mut().enumerate() {
             let own: Vec<&Component> = self.components.iter().filter(|component| component.layer == index).collect();
@@ -179,7 +179,7 @@ impl Field {
     }
 
     /// Projects a kernel on the bumps.
-    pub fn sensitivity(&self, kernel: &Kernel) -> Sensitivity {
+    pub(crate) fn sensitivity(&self, kernel: &Kernel) -> Sensitivity {
         let mut all = Sensitivity::with_capacity(512);
         let mut sums = Sums::default();
         sums.by_key.reserve(200);
@@ -208,7 +208,7 @@ impl Field {
     }
 
     /// The fractional slowness at a point for one standard deviation of each bump that reaches it.
-    pub fn values_at(&self, position: Position, depth_km: f64) -> Sensitivity {
+    pub(crate) fn values_at(&self, position: Position, depth_km: f64) -> Sensitivity {
         let mut sums = Sums::default();
         for (index, component) in self.components.iter().enumerate() {
             if (self.prior.top_km(component.layer)..self.prior.layers[component.layer].bottom_km).contains(&depth_km) {
@@ -223,7 +223,7 @@ impl Field {
     }
 
     /// The middle of a bump.
-    pub fn centre(&self, key: NodeKey) -> Hypocentre {
+    pub(crate) fn centre(&self, key: NodeKey) -> Hypocentre {
         let component = self.components[key.component()];
         let (top_km, bottom_km) = (self.prior.top_km(component.layer), self.prior.layers[component.layer].bottom_km);
         let knots = self.knots(component.layer);
@@ -235,7 +235,7 @@ impl Field {
 
     /// Depths between which the field is close to linear, from the top down, each with the depth at which to ask
     /// for [`Self::values_at`]. A layer's bottom comes twice: for the values above it, then for those below.
-    pub fn sample_depths_km(&self) -> Vec<[f64; 2]> {
+    pub(crate) fn sample_depths_km(&self) -> Vec<[f64; 2]> {
         const STEPS_PER_KNOT: usize = 4;
         let mut depths_km = Vec::new();
         for (index, layer) in self.prior.layers.iter().enumerate() {

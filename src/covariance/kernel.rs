@@ -36,7 +36,7 @@ pub(super) struct Segment {
 
 impl Segment {
     /// The piece between two fractions of its length.
-    pub fn part(&self, from: f64, to: f64) -> Self {
+    pub(crate) fn part(&self, from: f64, to: f64) -> Self {
         let cut = |[start, end]: [f64; 2]| [from, to].map(|fraction| start + fraction * (end - start));
         Self {
             angle_rad: cut(self.angle_rad),
@@ -47,7 +47,7 @@ impl Segment {
     }
 
     /// The piece within a range of depths, if any.
-    pub fn between_depths(&self, top_km: f64, bottom_km: f64) -> Option<Self> {
+    pub(crate) fn between_depths(&self, top_km: f64, bottom_km: f64) -> Option<Self> {
         let [start_km, end_km] = self.depth_km;
         if start_km.min(end_km) >= top_km && start_km.max(end_km) < bottom_km {
             return Some(*self);
@@ -59,14 +59,14 @@ impl Segment {
         Some(self.part(a.min(b), a.max(b)))
     }
 
-    pub fn middle_depth_km(&self) -> f64 {
+    pub(crate) fn middle_depth_km(&self) -> f64 {
         (self.depth_km[0] + self.depth_km[1]) / 2.0
     }
 }
 
 /// A quadrature point of a kernel.
 #[derive(Debug, Clone, Copy)]
-pub struct KernelPoint {
+pub(crate) struct KernelPoint {
     pub unit: Vector3<f64>,
     pub depth_km: f64,
     /// The delay if slowness here doubled.
@@ -75,7 +75,7 @@ pub struct KernelPoint {
 
 /// The kernel of one path.
 #[derive(Debug, Clone)]
-pub struct Kernel {
+pub(crate) struct Kernel {
     pub arc: GreatCircle,
     /// Strand after strand, each from the source to the station.
     pub(super) segments: Vec<Segment>,
@@ -88,7 +88,12 @@ impl Kernel {
     }
 
     /// Midpoints of pieces no longer than these steps, none of which crosses one of `boundaries_km` (top down).
-    pub fn points(&self, horizontal_step_km: f64, vertical_step_km: f64, boundaries_km: &[f64]) -> Vec<KernelPoint> {
+    pub(crate) fn points(
+        &self,
+        horizontal_step_km: f64,
+        vertical_step_km: f64,
+        boundaries_km: &[f64],
+    ) -> Vec<KernelPoint> {
         let edges_km: Vec<f64> = [-1.0].iter().chain(boundaries_km).chain(&[EARTH_RADIUS_KM]).copied().collect();
         let pieces = self
             .segments
@@ -110,7 +115,7 @@ impl Kernel {
 
 /// Makes kernels. Keep one for a run of sources at the same depth.
 #[derive(Debug, Clone)]
-pub struct KernelTracer {
+pub(crate) struct KernelTracer {
     rays: RayCache,
     frequency_hz: Option<f64>,
     blends_crossovers: bool,
@@ -118,18 +123,18 @@ pub struct KernelTracer {
 
 impl KernelTracer {
     /// Without a frequency, kernels are rays.
-    pub fn new(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
+    pub(crate) fn new(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
         Self { rays: RayCache::new(times), frequency_hz, blends_crossovers: false }
     }
 
     /// For surfaces. Where the first arrival changes branch its ray jumps, and a surface would have a cliff there.
     /// The Earth's own crossovers lie nearer or farther from place to place, so these kernels pass gradually
     /// from one branch's ray to the other's.
-    pub fn blending(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
+    pub(crate) fn blending(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
         Self { blends_crossovers: true, ..Self::new(times, frequency_hz) }
     }
 
-    pub fn kernel(&mut self, source: Hypocentre, station: Position) -> Kernel {
+    pub(crate) fn kernel(&mut self, source: Hypocentre, station: Position) -> Kernel {
         let arc = GreatCircle::between(source.position, station);
         let rays = self.rays.at_depth(source.depth_km);
         let first = rays.first_arrival(arc.distance_deg);

@@ -35,7 +35,7 @@ pub(super) struct Lattice {
 }
 
 impl Lattice {
-    pub fn new(spacing_km: f64, reach: f64) -> Self {
+    pub(crate) fn new(spacing_km: f64, reach: f64) -> Self {
         let ring_count = (PI * EARTH_RADIUS_KM / spacing_km).round();
         let step_rad = PI / ring_count;
         let mut first_node = 0;
@@ -49,7 +49,7 @@ impl Lattice {
     }
 
     /// Where a node lies.
-    pub fn unit_of(&self, node: u32) -> Vector3<f64> {
+    pub(crate) fn unit_of(&self, node: u32) -> Vector3<f64> {
         let index = self.rings.partition_point(|ring| ring.first_node <= node) - 1;
         let ring = self.rings[index];
         let turns = (f64::from(node - ring.first_node) - 0.5 * (index % 2) as f64) / f64::from(ring.count);
@@ -59,7 +59,7 @@ impl Lattice {
     }
 
     /// Replaces `bumps` by the nodes that reach `unit`, with their values there.
-    pub fn bumps_at(&self, unit: Vector3<f64>, bumps: &mut Vec<(u32, f64)>) {
+    pub(crate) fn bumps_at(&self, unit: Vector3<f64>, bumps: &mut Vec<(u32, f64)>) {
         let cos_lat = (unit.x * unit.x + unit.y * unit.y).sqrt();
         let (row, turns) =
             ((unit.z.clamp(-1.0, 1.0).asin() + FRAC_PI_2) / self.step_rad - 0.5, unit.y.atan2(unit.x) / TAU + 1.0);

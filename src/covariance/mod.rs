@@ -3,18 +3,18 @@
 //! [`direct`] integrates a correlation function along pairs of kernels. [`operator`] inverts a differential operator.
 //! [`Field`] expands the field in independent bumps, which is the form that the joint solver estimates.
 
-pub mod direct;
+pub(crate) mod direct;
 mod ensemble;
 mod field;
 #[cfg(test)]
 mod field_tests;
 mod kernel;
 mod lattice;
-pub mod operator;
+pub(crate) mod operator;
 mod prior;
 mod spectrum;
 
-pub use ensemble::{Ensemble, EnsembleNode};
-pub use field::{Field, NodeKey, Sensitivity};
-pub use kernel::{Kernel, KernelPoint, KernelTracer};
-pub use prior::{Area, Correlation, Heterogeneity, Layer, Prior, Quantity, ValueMap};
+pub(crate) use ensemble::{Ensemble, EnsembleNode};
+pub(crate) use field::{Field, NodeKey, Sensitivity};
+pub(crate) use kernel::{Kernel, KernelPoint, KernelTracer};
+pub(crate) use prior::{Area, Correlation, Heterogeneity, Layer, Prior, Quantity, ValueMap};

@@ -7,7 +7,7 @@ use crate::earth::{Position, wrap_lon};
 
 /// A prior that describes no field.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum PriorError {
+pub(crate) enum PriorError {
     #[error("the prior has no [[layer]]; give at least one, with bottom_km, sigma_percent and vertical_km")]
     NoLayers,
     #[error(
@@ -27,7 +27,7 @@ const MAX_LAYERS: usize = 20;
 /// How correlation falls with separation d, in lengths (equations 10 and 11 of Rodi & Myers).
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Correlation {
+pub(crate) enum Correlation {
     /// exp(-d)
     #[default]
     Exponential,
@@ -36,7 +36,7 @@ pub enum Correlation {
 }
 
 impl Correlation {
-    pub fn at(self, squared_separation: f64) -> f64 {
+    pub(crate) fn at(self, squared_separation: f64) -> f64 {
         match self {
             Self::Exponential => (-squared_separation.sqrt()).exp(),
             Self::Gaussian => (-squared_separation / 2.0).exp(),
@@ -46,7 +46,7 @@ impl Correlation {
 
 /// The strength and size of slowness anomalies at one place.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Heterogeneity {
+pub(crate) struct Heterogeneity {
     /// Of the base model's slowness.
     pub sigma_percent: f64,
     pub horizontal_km: f64,
@@ -55,14 +55,14 @@ pub struct Heterogeneity {
 
 /// One field of [`Heterogeneity`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Quantity {
+pub(crate) enum Quantity {
     SigmaPercent,
     HorizontalKm,
     VerticalKm,
 }
 
 impl Quantity {
-    pub const ALL: [Self; 3] = [Self::SigmaPercent, Self::HorizontalKm, Self::VerticalKm];
+    pub(crate) const ALL: [Self; 3] = [Self::SigmaPercent, Self::HorizontalKm, Self::VerticalKm];
 
     fn of(self, heterogeneity: &mut Heterogeneity) -> &mut f64 {
         match self {
@@ -84,7 +84,7 @@ impl Quantity {
 
 /// A polygon within which a layer has other values. Its edges are straight in longitude and latitude.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Area {
+pub(crate) struct Area {
     pub corners: Vec<Position>,
     pub values: Vec<(Quantity, f64)>,
 }
@@ -103,7 +103,7 @@ impl Area {
 
 /// A raster of one quantity. Outside it, and where it is NaN, the layer's own value holds.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct ValueMap {
+pub(crate) struct ValueMap {
     pub quantity: Quantity,
     /// The outer corner of the first cell.
     pub corner: Position,
@@ -125,7 +125,7 @@ impl ValueMap {
 
 /// From the layer above down to `bottom_km`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Layer {
+pub(crate) struct Layer {
     pub bottom_km: f64,
     pub typical: Heterogeneity,
     pub maps: Vec<ValueMap>,
@@ -134,7 +134,7 @@ pub struct Layer {
 }
 
 impl Layer {
-    pub fn uniform(bottom_km: f64, sigma_percent: f64, horizontal_km: f64, vertical_km: f64) -> Self {
+    pub(crate) fn uniform(bottom_km: f64, sigma_percent: f64, horizontal_km: f64, vertical_km: f64) -> Self {
         Self {
             bottom_km,
             typical: Heterogeneity { sigma_percent, horizontal_km, vertical_km },
@@ -143,7 +143,7 @@ impl Layer {
         }
     }
 
-    pub fn varies_by_place(&self) -> bool {
+    pub(crate) fn varies_by_place(&self) -> bool {
         !(self.maps.is_empty() && self.areas.is_empty())
     }
 
@@ -156,7 +156,7 @@ impl Layer {
         typical.into_iter().chain(mapped).chain(self.areas.iter().flat_map(|area| area.values.iter().copied()))
     }
 
-    pub fn at(&self, point: Position) -> Heterogeneity {
+    pub(crate) fn at(&self, point: Position) -> Heterogeneity {
         let from_maps = self.maps.iter().filter_map(|map| Some((map.quantity, map.at(point)?)));
         let from_areas =
             self.areas.iter().filter(|area| area.contains(point)).flat_map(|area| area.values.iter().copied());
@@ -169,13 +169,13 @@ impl Layer {
 /// A zero-mean Gaussian field of fractional slowness. Crust and mantle are uncorrelated, and below the last
 /// layer the base model is taken as exact.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Prior {
+pub(crate) struct Prior {
     pub correlation: Correlation,
     pub layers: Vec<Layer>,
 }
 
 impl Prior {
-    pub fn new(correlation: Correlation, layers: Vec<Layer>) -> Result<Self, PriorError> {
+    pub(crate) fn new(correlation: Correlation, layers: Vec<Layer>) -> Result<Self, PriorError> {
         match layers.len() {
             0 => return Err(PriorError::NoLayers),
             1..=MAX_LAYERS => {}
@@ -196,7 +196,7 @@ impl Prior {
     }
 
     /// Cases A to F of Reiter et al., Table 1, by names such as `E` or `case-e`.
-    pub fn preset(name: &str, moho_km: f64) -> Option<Self> {
+    pub(crate) fn preset(name: &str, moho_km: f64) -> Option<Self> {
         let [crust, lid, upper_mantle, deep] =
             match name.to_ascii_lowercase().trim_start_matches("case").trim_start_matches(['-', '_', ' ']) {
                 "a" => [3.0, 1.5, 1.5, 1.5],
@@ -216,7 +216,7 @@ impl Prior {
 
     /// Where a fit starts, and what it keeps for depths that no ray reaches: between Cases C and E,
     /// with the crust in two because Pg sees the top and the Moho's depth shows in the bottom.
-    pub fn starting(moho_km: f64) -> Self {
+    pub(crate) fn starting(moho_km: f64) -> Self {
         let layers = vec![
             Layer::uniform(moho_km * 4.0 / 7.0, 5.0, 200.0, 100.0),
             Layer::uniform(moho_km, 7.0, 200.0, 100.0),
@@ -227,22 +227,22 @@ impl Prior {
         Self { correlation: Correlation::Exponential, layers }
     }
 
-    pub fn top_km(&self, layer: usize) -> f64 {
+    pub(crate) fn top_km(&self, layer: usize) -> f64 {
         layer.checked_sub(1).map_or(0.0, |above| self.layers[above].bottom_km)
     }
 
     /// The layer that holds a depth, or the last.
-    pub fn layer_at(&self, depth_km: f64) -> &Layer {
+    pub(crate) fn layer_at(&self, depth_km: f64) -> &Layer {
         &self.layers[self.layers.partition_point(|layer| layer.bottom_km <= depth_km).min(self.layers.len() - 1)]
     }
 
     /// `None` below the last layer.
-    pub fn at(&self, position: Position, depth_km: f64) -> Option<Heterogeneity> {
+    pub(crate) fn at(&self, position: Position, depth_km: f64) -> Option<Heterogeneity> {
         self.layers.iter().find(|layer| depth_km < layer.bottom_km).map(|layer| layer.at(position))
     }
 
     /// The least of each value in any layer that has anomalies, anywhere.
-    pub fn finest(&self) -> Heterogeneity {
+    pub(crate) fn finest(&self) -> Heterogeneity {
         let mut least = Heterogeneity { sigma_percent: 0.0, horizontal_km: 20_000.0, vertical_km: 20_000.0 };
         for layer in self.layers.iter().filter(|layer| layer.typical.sigma_percent > 0.0 || layer.varies_by_place()) {
             for (quantity, value) in layer.values() {

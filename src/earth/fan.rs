@@ -17,7 +17,7 @@ pub(super) struct FanRay {
 }
 
 impl FanRay {
-    pub fn trace(shells: &[Shell], p: f64) -> Self {
+    pub(crate) fn trace(shells: &[Shell], p: f64) -> Self {
         let mut down_to = vec![Leg::default()];
         for shell in shells {
             down_to.push(down_to[down_to.len() - 1].plus(1.0, shell.leg(p)));
@@ -25,7 +25,7 @@ impl FanRay {
         Self { p, down_to }
     }
 
-    pub fn half(&self) -> Leg {
+    pub(crate) fn half(&self) -> Leg {
         self.down_to[self.down_to.len() - 1]
     }
 }

@@ -11,7 +11,7 @@ const MAX_NODES: f64 = 50e6;
 
 /// A region or spacing that makes no grid.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum GridError {
+pub(crate) enum GridError {
     #[error("region '{0}' is not four numbers; write W/E/S/N in degrees, such as 100/120/15/27")]
     Form(String),
     #[error("region has south {south} and north {north}; write W/E/S/N with -90 <= S < N <= 90")]
@@ -32,7 +32,7 @@ pub enum GridError {
 
 /// A box in degrees. `east` is always greater than `west`, so it passes 180 where the box crosses the antimeridian.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Region {
+pub(crate) struct Region {
     pub west: f64,
     pub east: f64,
     pub south: f64,
@@ -40,10 +40,10 @@ pub struct Region {
 }
 
 impl Region {
-    pub const GLOBE: Self = Self { west: -180.0, east: 180.0, south: -90.0, north: 90.0 };
+    pub(crate) const GLOBE: Self = Self { west: -180.0, east: 180.0, south: -90.0, north: 90.0 };
 
     /// An `east` below `west` means a box across the antimeridian.
-    pub fn new(west: f64, east: f64, south: f64, north: f64) -> Result<Self, GridError> {
+    pub(crate) fn new(west: f64, east: f64, south: f64, north: f64) -> Result<Self, GridError> {
         if !(-90.0 <= south && south < north && north <= 90.0) {
             return Err(GridError::Latitudes { south, north });
         }
@@ -65,7 +65,7 @@ impl Region {
 
     /// The smallest box of whole degrees that holds every point with a margin. It takes the short way round the
     /// globe, and all longitudes where it holds a pole. `None` without points.
-    pub fn covering(points: impl IntoIterator<Item = Position>, margin_deg: f64) -> Option<Self> {
+    pub(crate) fn covering(points: impl IntoIterator<Item = Position>, margin_deg: f64) -> Option<Self> {
         let (mut lons, lats): (Vec<f64>, Vec<f64>) = points.into_iter().map(|p| (wrap_lon(p.lon), p.lat)).unzip();
         lons.sort_by(f64::total_cmp);
         let mut south = (lats.iter().copied().reduce(f64::min)? - margin_deg).floor().max(-90.0);
@@ -96,12 +96,12 @@ impl Region {
     }
 
     /// `lon` moved by whole turns to lie nearest the middle of the box.
-    pub fn unwrap_lon(&self, lon: f64) -> f64 {
+    pub(crate) fn unwrap_lon(&self, lon: f64) -> f64 {
         let middle = (self.west + self.east) / 2.0;
         middle + wrap_lon(lon - middle)
     }
 
-    pub fn contains(&self, point: Position) -> bool {
+    pub(crate) fn contains(&self, point: Position) -> bool {
         (self.south..=self.north).contains(&point.lat) && (self.west..=self.east).contains(&self.unwrap_lon(point.lon))
     }
 }
@@ -128,7 +128,7 @@ impl fmt::Display for Region {
 ///
 /// Values on a grid are stored as rasters are: row 0 is the northernmost, and columns run west to east.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Grid {
+pub(crate) struct Grid {
     /// Runs through the outermost nodes.
     pub region: Region,
     pub spacing_deg: f64,
@@ -139,7 +139,7 @@ pub struct Grid {
 impl Grid {
     /// Where the spacing does not divide the region, the east and north edges move out to the next node
     /// (or in, rather than pass the pole or overlap the west edge).
-    pub fn new(region: Region, spacing_deg: f64) -> Result<Self, GridError> {
+    pub(crate) fn new(region: Region, spacing_deg: f64) -> Result<Self, GridError> {
         if !(1e-4..=30.0).contains(&spacing_deg) {
             return Err(GridError::Spacing(spacing_deg));
         }
@@ -159,7 +159,7 @@ impl Grid {
     }
 
     /// The finest round spacing that lays at most `nodes` nodes over the region.
-    pub fn round_spacing_deg(region: Region, nodes: usize) -> f64 {
+    pub(crate) fn round_spacing_deg(region: Region, nodes: usize) -> f64 {
         let area = (region.east - region.west) * (region.north - region.south);
         [0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0]
             .into_iter()
@@ -167,12 +167,12 @@ impl Grid {
             .unwrap_or(5.0)
     }
 
-    pub fn node_count(&self) -> usize {
+    pub(crate) fn node_count(&self) -> usize {
         self.columns * self.rows
     }
 
     /// A node's position. Its longitude is the grid's own, so it can pass 180.
-    pub fn node(&self, row: usize, column: usize) -> Position {
+    pub(crate) fn node(&self, row: usize, column: usize) -> Position {
         Position {
             lat: (self.region.south + (self.rows - 1 - row) as f64 * self.spacing_deg).min(90.0),
             lon: self.region.west + column as f64 * self.spacing_deg,
@@ -180,7 +180,7 @@ impl Grid {
     }
 
     /// Every node, in storage order.
-    pub fn nodes(&self) -> impl Iterator<Item = Position> + '_ {
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = Position> + '_ {
         (0..self.node_count()).map(|index| self.node(index / self.columns, index % self.columns))
     }
 }

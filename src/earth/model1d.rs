@@ -61,7 +61,7 @@ impl FromStr for Phase {
 
 /// A 1-D model's text that cannot be used.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum ModelError {
+pub(crate) enum ModelError {
     #[error("line {line}: '{text}' is not a model row; write depth_km vp_km_s vs_km_s, such as 35 8.04 4.48")]
     Row { line: usize, text: String },
     #[error(
@@ -80,14 +80,14 @@ pub enum ModelError {
 
 /// Speeds at one depth. They vary linearly between rows, and a repeated depth is a discontinuity.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct ModelRow {
+pub(crate) struct ModelRow {
     pub depth_km: f64,
     pub vp_km_s: f64,
     pub vs_km_s: f64,
 }
 
 impl ModelRow {
-    pub fn speed_km_s(&self, phase: Phase) -> f64 {
+    pub(crate) fn speed_km_s(&self, phase: Phase) -> f64 {
         match phase {
             Phase::P => self.vp_km_s,
             Phase::S => self.vs_km_s,
@@ -97,7 +97,7 @@ impl ModelRow {
 
 /// The crust and mantle of a spherical Earth.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Model1d {
+pub(crate) struct Model1d {
     pub name: String,
     pub moho_km: f64,
     /// Where a model that stops short of the core goes on as ak135.
@@ -106,12 +106,12 @@ pub struct Model1d {
 }
 
 impl Model1d {
-    pub fn ak135() -> Self {
+    pub(crate) fn ak135() -> Self {
         Self::parse("ak135", AK135_TVEL).expect("the built-in table is valid")
     }
 
     /// `ak135` or `iasp91`.
-    pub fn built_in(name: &str) -> Option<Self> {
+    pub(crate) fn built_in(name: &str) -> Option<Self> {
         match name.to_ascii_lowercase().as_str() {
             "ak135" => Some(Self::ak135()),
             "iasp91" => Self::parse("iasp91", IASP91_TVEL).ok(),
@@ -120,7 +120,7 @@ impl Model1d {
     }
 
     /// Reads TauP's `.tvel` (two title lines, then rows) or `.nd` (rows and names of discontinuities).
-    pub fn parse(name: &str, text: &str) -> Result<Self, ModelError> {
+    pub(crate) fn parse(name: &str, text: &str) -> Result<Self, ModelError> {
         let mut rows: Vec<ModelRow> = Vec::new();
         let mut named_moho_km = None;
         for (line, full_text) in (1..).zip(text.lines()) {
@@ -175,12 +175,12 @@ impl Model1d {
     }
 
     /// From the surface down to the core.
-    pub fn rows(&self) -> &[ModelRow] {
+    pub(crate) fn rows(&self) -> &[ModelRow] {
         &self.rows
     }
 
     /// The speed at a depth; on a discontinuity, the speed below it.
-    pub fn speed_km_s(&self, phase: Phase, depth_km: f64) -> f64 {
+    pub(crate) fn speed_km_s(&self, phase: Phase, depth_km: f64) -> f64 {
         let next = self.rows.partition_point(|row| row.depth_km <= depth_km);
         let above = self.rows[next.saturating_sub(1)];
         match self.rows.get(next) {

@@ -6,15 +6,15 @@ use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 
 /// Radius of the sphere on which 1-D models are defined.
-pub const EARTH_RADIUS_KM: f64 = 6371.0;
+pub(crate) const EARTH_RADIUS_KM: f64 = 6371.0;
 /// Arc length of one degree on that sphere.
-pub const KM_PER_DEG: f64 = EARTH_RADIUS_KM * std::f64::consts::PI / 180.0;
+pub(crate) const KM_PER_DEG: f64 = EARTH_RADIUS_KM * std::f64::consts::PI / 180.0;
 /// tan(geocentric latitude) / tan(geographic latitude) = (1 - f)^2, with the WGS84 flattening f.
 const GEOCENTRIC_FACTOR: f64 = (1.0 - 1.0 / 298.257_223_563) * (1.0 - 1.0 / 298.257_223_563);
 
 /// A coordinate that is not on the Earth.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum PositionError {
+pub(crate) enum PositionError {
     #[error("latitude {0} is outside -90 to 90 degrees (are latitude and longitude swapped?)")]
     Latitude(f64),
     #[error("longitude {0} is outside -180 to 360 degrees")]
@@ -23,14 +23,14 @@ pub enum PositionError {
 
 /// A point on the surface, in geographic degrees.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Position {
+pub(crate) struct Position {
     pub lat: f64,
     pub lon: f64,
 }
 
 /// A source.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Hypocentre {
+pub(crate) struct Hypocentre {
     pub position: Position,
     /// Below sea level.
     pub depth_km: f64,
@@ -38,19 +38,19 @@ pub struct Hypocentre {
 
 /// Where a sensor stands.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Site {
+pub(crate) struct Site {
     pub position: Position,
     pub elevation_m: f64,
 }
 
 /// The same longitude within -180 to 180 degrees. Values already there keep their exact bits.
-pub fn wrap_lon(lon: f64) -> f64 {
+pub(crate) fn wrap_lon(lon: f64) -> f64 {
     if (-180.0..=180.0).contains(&lon) { lon } else { (lon + 180.0).rem_euclid(360.0) - 180.0 }
 }
 
 impl Position {
     /// Checks the ranges and brings a 0-360 longitude into -180 to 180.
-    pub fn new(lat: f64, lon: f64) -> Result<Self, PositionError> {
+    pub(crate) fn new(lat: f64, lon: f64) -> Result<Self, PositionError> {
         if !(-90.0..=90.0).contains(&lat) {
             return Err(PositionError::Latitude(lat));
         }
@@ -61,14 +61,14 @@ impl Position {
     }
 
     /// The geocentric unit vector: x through 0 N 0 E, z through the north pole.
-    pub fn unit(self) -> Vector3<f64> {
+    pub(crate) fn unit(self) -> Vector3<f64> {
         let (sin_lat, cos_lat) = self.lat.to_radians().sin_cos();
         let (sin_lon, cos_lon) = self.lon.to_radians().sin_cos();
         Vector3::new(cos_lat * cos_lon, cos_lat * sin_lon, GEOCENTRIC_FACTOR * sin_lat).normalize()
     }
 
     /// The point under a geocentric vector of any length.
-    pub fn from_vector(vector: Vector3<f64>) -> Self {
+    pub(crate) fn from_vector(vector: Vector3<f64>) -> Self {
         Self {
             lat: vector.z.atan2(GEOCENTRIC_FACTOR * vector.x.hypot(vector.y)).to_degrees(),
             lon: vector.y.atan2(vector.x).to_degrees(),
@@ -76,22 +76,22 @@ impl Position {
     }
 
     /// The geocentric angle to `other`.
-    pub fn distance_deg(self, other: Self) -> f64 {
+    pub(crate) fn distance_deg(self, other: Self) -> f64 {
         angle_rad(self.unit(), other.unit()).to_degrees()
     }
 
     /// The geocentric angle to `other`, as arc length at the surface.
-    pub fn distance_km(self, other: Self) -> f64 {
+    pub(crate) fn distance_km(self, other: Self) -> f64 {
         self.distance_deg(other) * KM_PER_DEG
     }
 
     /// The point reached by setting out towards `azimuth_deg`, clockwise from north.
-    pub fn travel(self, azimuth_deg: f64, distance_deg: f64) -> Self {
+    pub(crate) fn travel(self, azimuth_deg: f64, distance_deg: f64) -> Self {
         Self::from_vector(GreatCircle::leaving(self, azimuth_deg, distance_deg).unit_at(distance_deg.to_radians()))
     }
 
     /// The point at a local offset.
-    pub fn shifted(self, north_km: f64, east_km: f64) -> Self {
+    pub(crate) fn shifted(self, north_km: f64, east_km: f64) -> Self {
         self.travel(east_km.atan2(north_km).to_degrees(), north_km.hypot(east_km) / KM_PER_DEG)
     }
 
@@ -109,7 +109,7 @@ fn angle_rad(a: Vector3<f64>, b: Vector3<f64>) -> f64 {
 
 /// The arc from one point to another.
 #[derive(Debug, Clone, Copy)]
-pub struct GreatCircle {
+pub(crate) struct GreatCircle {
     start: Vector3<f64>,
     heading: Vector3<f64>,
     pub distance_deg: f64,
@@ -118,14 +118,14 @@ pub struct GreatCircle {
 }
 
 impl GreatCircle {
-    pub fn between(from: Position, to: Position) -> Self {
+    pub(crate) fn between(from: Position, to: Position) -> Self {
         let (start, end) = (from.unit(), to.unit());
         let [north, east] = from.north_and_east(start);
         let azimuth_deg = end.dot(&east).atan2(end.dot(&north)).to_degrees().rem_euclid(360.0);
         Self::leaving(from, azimuth_deg, angle_rad(start, end).to_degrees())
     }
 
-    pub fn leaving(from: Position, azimuth_deg: f64, distance_deg: f64) -> Self {
+    pub(crate) fn leaving(from: Position, azimuth_deg: f64, distance_deg: f64) -> Self {
         let start = from.unit();
         let [north, east] = from.north_and_east(start);
         let (sin, cos) = azimuth_deg.to_radians().sin_cos();
@@ -133,13 +133,13 @@ impl GreatCircle {
     }
 
     /// The unit vector `angle_rad` along the arc from its start.
-    pub fn unit_at(&self, angle_rad: f64) -> Vector3<f64> {
+    pub(crate) fn unit_at(&self, angle_rad: f64) -> Vector3<f64> {
         let (sin, cos) = angle_rad.sin_cos();
         self.start * cos + self.heading * sin
     }
 
     /// The unit vector at right angles to the arc's plane.
-    pub fn pole(&self) -> Vector3<f64> {
+    pub(crate) fn pole(&self) -> Vector3<f64> {
         self.start.cross(&self.heading)
     }
 }

@@ -9,15 +9,15 @@ use super::{
 };
 
 /// Deeper than any earthquake.
-pub const MAX_DEPTH_KM: f64 = 800.0;
+pub(crate) const MAX_DEPTH_KM: f64 = 800.0;
 /// About where the core's shadow begins. Times beyond it are those of the diffracted wave.
-pub const MAX_DISTANCE_DEG: f64 = 100.0;
+pub(crate) const MAX_DISTANCE_DEG: f64 = 100.0;
 /// As far as TauP follows Pn and Sn. They come first only in the shadow of a low-velocity zone.
 const MOHO_HEAD_WAVE_DEG: f64 = 20.0;
 
 /// Rays through one model, for one phase. Cheap to clone.
 #[derive(Debug, Clone)]
-pub struct TravelTimes(Arc<Tables>);
+pub(crate) struct TravelTimes(Arc<Tables>);
 
 #[derive(Debug)]
 struct Tables {
@@ -29,7 +29,7 @@ struct Tables {
 
 /// The earliest ray to one distance, in a spherical Earth with the station at sea level.
 #[derive(Debug, Clone, Copy)]
-pub struct Arrival {
+pub(crate) struct Arrival {
     pub distance_deg: f64,
     pub time_s: f64,
     pub slowness_s_deg: f64,
@@ -40,7 +40,7 @@ pub struct Arrival {
 
 impl Arrival {
     /// The change in time as the source moves a km north, east and down, for a station at this azimuth from it.
-    pub fn gradient_s_km(&self, azimuth_deg: f64) -> [f64; 3] {
+    pub(crate) fn gradient_s_km(&self, azimuth_deg: f64) -> [f64; 3] {
         let (sin, cos) = azimuth_deg.to_radians().sin_cos();
         let slowness_s_km = self.slowness_s_deg / KM_PER_DEG;
         [-slowness_s_km * cos, -slowness_s_km * sin, self.depth_slowness_s_km]
@@ -58,7 +58,7 @@ enum Route {
 
 /// A point of a ray path.
 #[derive(Debug, Clone, Copy)]
-pub struct RayPoint {
+pub(crate) struct RayPoint {
     /// From the source.
     pub angle_rad: f64,
     pub depth_km: f64,
@@ -67,7 +67,7 @@ pub struct RayPoint {
 
 /// The base time from a source to a station, in its parts.
 #[derive(Debug, Clone, Copy)]
-pub struct Prediction {
+pub(crate) struct Prediction {
     /// From the source to the station.
     pub arc: GreatCircle,
     pub arrival: Arrival,
@@ -76,55 +76,55 @@ pub struct Prediction {
 }
 
 impl Prediction {
-    pub fn gradient_s_km(&self) -> [f64; 3] {
+    pub(crate) fn gradient_s_km(&self) -> [f64; 3] {
         self.arrival.gradient_s_km(self.arc.azimuth_deg)
     }
 
     /// The time that corrections are added to.
-    pub fn base_time_s(&self) -> f64 {
+    pub(crate) fn base_time_s(&self) -> f64 {
         self.arrival.time_s + self.ellipticity_s + self.elevation_s
     }
 }
 
 impl TravelTimes {
-    pub fn new(model: &Model1d, phase: Phase) -> Self {
+    pub(crate) fn new(model: &Model1d, phase: Phase) -> Self {
         let shells = shells::cut(model, phase);
         Self(Arc::new(Tables { model: model.clone(), phase, branches: fan::branches(&shells), shells }))
     }
 
-    pub fn model(&self) -> &Model1d {
+    pub(crate) fn model(&self) -> &Model1d {
         &self.0.model
     }
 
-    pub fn phase(&self) -> Phase {
+    pub(crate) fn phase(&self) -> Phase {
         self.0.phase
     }
 
     /// Prepares the rays from one depth: worth keeping for all of an event's stations.
     /// A source above sea level is traced from sea level.
-    pub fn rays_from(&self, depth_km: f64) -> SourceRays {
+    pub(crate) fn rays_from(&self, depth_km: f64) -> SourceRays {
         SourceRays::new(self.clone(), depth_km.clamp(0.0, MAX_DEPTH_KM))
     }
 
     /// The base time of a single path.
-    pub fn predict(&self, source: Hypocentre, site: Site) -> Prediction {
+    pub(crate) fn predict(&self, source: Hypocentre, site: Site) -> Prediction {
         self.rays_from(source.depth_km).predict(source.position, site)
     }
 }
 
 /// Rays for a run of sources, prepared anew only when the depth changes.
 #[derive(Debug, Clone)]
-pub struct RayCache {
+pub(crate) struct RayCache {
     times: TravelTimes,
     last: Option<(f64, SourceRays)>,
 }
 
 impl RayCache {
-    pub fn new(times: &TravelTimes) -> Self {
+    pub(crate) fn new(times: &TravelTimes) -> Self {
         Self { times: times.clone(), last: None }
     }
 
-    pub fn at_depth(&mut self, depth_km: f64) -> &SourceRays {
+    pub(crate) fn at_depth(&mut self, depth_km: f64) -> &SourceRays {
         self.last.take_if(|(last_km, _)| *last_km != depth_km);
         &self.last.get_or_insert_with(|| (depth_km, self.times.rays_from(depth_km))).1
     }
@@ -132,7 +132,7 @@ impl RayCache {
 
 /// The travel-time curve of a source at one depth.
 #[derive(Debug, Clone)]
-pub struct SourceRays {
+pub(crate) struct SourceRays {
     times: TravelTimes,
     pub depth_km: f64,
     source_shell: usize,
@@ -176,7 +176,7 @@ impl SourceRays {
         rays
     }
 
-    pub fn times(&self) -> &TravelTimes {
+    pub(crate) fn times(&self) -> &TravelTimes {
         &self.times
     }
 
@@ -234,7 +234,7 @@ impl SourceRays {
     }
 
     /// Every ray and head wave that reaches a distance, in no order.
-    pub fn arrivals(&self, distance_deg: f64) -> impl Iterator<Item = Arrival> {
+    pub(crate) fn arrivals(&self, distance_deg: f64) -> impl Iterator<Item = Arrival> {
         let angle_rad = distance_deg.to_radians();
         let rays = self.spans_by_degree[(distance_deg as usize).min(180)].iter().filter_map(move |&index| {
             let (route, [a, b]) = self.spans[index as usize];
@@ -249,7 +249,7 @@ impl SourceRays {
     }
 
     /// The earliest ray or head wave. In a shadow that neither reaches, the wave diffracted along its edge.
-    pub fn first_arrival(&self, distance_deg: f64) -> Arrival {
+    pub(crate) fn first_arrival(&self, distance_deg: f64) -> Arrival {
         let distance_deg = distance_deg.clamp(0.0, 180.0);
         let by_time = |a: &Arrival, b: &Arrival| a.time_s.total_cmp(&b.time_s);
         let diffracted = || {
@@ -280,7 +280,7 @@ impl SourceRays {
 
     /// The ray from source to station. Points are at most about `step_km` apart, and one lies on every
     /// discontinuity, so that no step straddles one.
-    pub fn path(&self, arrival: &Arrival, step_km: f64) -> Vec<RayPoint> {
+    pub(crate) fn path(&self, arrival: &Arrival, step_km: f64) -> Vec<RayPoint> {
         let p = arrival.slowness_s_deg.to_degrees();
         let mut descent = Vec::new();
         if let Route::Down(deepest) | Route::Along(deepest) = arrival.route {
@@ -323,12 +323,12 @@ impl SourceRays {
     }
 
     /// What the Earth's flattening adds to the time of an arrival along `arc`.
-    pub fn ellipticity_s(&self, arrival: &Arrival, arc: &GreatCircle) -> f64 {
+    pub(crate) fn ellipticity_s(&self, arrival: &Arrival, arc: &GreatCircle) -> f64 {
         ellipticity::correction_s(&self.path(arrival, 300.0), arc)
     }
 
     /// The base time from an epicentre to a station.
-    pub fn predict(&self, epicentre: Position, site: Site) -> Prediction {
+    pub(crate) fn predict(&self, epicentre: Position, site: Site) -> Prediction {
         let arc = GreatCircle::between(epicentre, site.position);
         let arrival = self.first_arrival(arc.distance_deg);
         let surface = self.times.0.shells[0];

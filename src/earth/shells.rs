@@ -17,7 +17,7 @@ pub(super) struct Leg {
 
 impl Leg {
     /// This leg followed by `times` of `other`.
-    pub fn plus(self, times: f64, other: Self) -> Self {
+    pub(crate) fn plus(self, times: f64, other: Self) -> Self {
         Self { angle_rad: self.angle_rad + times * other.angle_rad, time_s: self.time_s + times * other.time_s }
     }
 }
@@ -49,17 +49,17 @@ impl Shell {
         Self { top_radius_km, bottom_radius_km, top_eta, bottom_eta, exponent }
     }
 
-    pub fn eta_at(&self, radius_km: f64) -> f64 {
+    pub(crate) fn eta_at(&self, radius_km: f64) -> f64 {
         self.top_eta * (radius_km / self.top_radius_km).powf(self.exponent)
     }
 
-    pub fn radius_at_km(&self, eta: f64) -> f64 {
+    pub(crate) fn radius_at_km(&self, eta: f64) -> f64 {
         (self.top_radius_km * (eta / self.top_eta).powf(self.exponent.recip()))
             .clamp(self.bottom_radius_km, self.top_radius_km)
     }
 
     /// The parts above and below a radius within the shell.
-    pub fn split(&self, radius_km: f64) -> [Self; 2] {
+    pub(crate) fn split(&self, radius_km: f64) -> [Self; 2] {
         let eta = self.eta_at(radius_km);
         [
             Self { bottom_radius_km: radius_km, bottom_eta: eta, ..*self },
@@ -68,7 +68,7 @@ impl Shell {
     }
 
     /// One pass from the top to the bottom, or to the turning point if that comes first.
-    pub fn leg(&self, p: f64) -> Leg {
+    pub(crate) fn leg(&self, p: f64) -> Leg {
         let [top, bottom] = [self.top_eta, self.bottom_eta].map(|eta| vertical_slowness(eta, p));
         let angle_rad = (p * (top - bottom)).atan2(p * p + top * bottom);
         // A vertical ray has p = 0, and then no angle; a turning one has bottom = 0.
@@ -76,7 +76,7 @@ impl Shell {
     }
 
     /// The radius after `angle_rad` of a downward pass.
-    pub fn radius_after_km(&self, p: f64, angle_rad: f64) -> f64 {
+    pub(crate) fn radius_after_km(&self, p: f64, angle_rad: f64) -> f64 {
         let dip_rad = vertical_slowness(self.top_eta, p).atan2(p) - angle_rad * self.exponent;
         self.radius_at_km(p / dip_rad.cos())
     }

@@ -15,7 +15,7 @@ const PLACES: usize = 128;
 const R2_STEPS: [f64; 2] = [0.754_877_666_246_692_7, 0.569_840_290_998_053_2];
 
 /// Sources at which to compare, shared out among the depths.
-pub fn check_points(residuals: &Residuals, region: Region, depths_km: &[f64]) -> Vec<Hypocentre> {
+pub(crate) fn check_points(residuals: &Residuals, region: Region, depths_km: &[f64]) -> Vec<Hypocentre> {
     let epicentres = residuals.used_sources().map(|source| source.hypocentre.position);
     let inside: Vec<Position> = epicentres.filter(|&position| region.contains(position)).collect();
     let spread = (1..=PLACES).map(|index| {
@@ -37,7 +37,7 @@ pub fn check_points(residuals: &Residuals, region: Region, depths_km: &[f64]) ->
 
 /// What a file gives at one source.
 #[derive(Debug, Clone, Copy)]
-pub struct ReadBack {
+pub(crate) struct ReadBack {
     pub correction_s: f64,
     /// Some formats hold none.
     pub sigma_s: Option<f64>,
@@ -45,7 +45,7 @@ pub struct ReadBack {
 
 /// Differences between files and `predict`.
 #[derive(Debug, Clone, Default)]
-pub struct Accuracy {
+pub(crate) struct Accuracy {
     stations: usize,
     corrections_s: Vec<f64>,
     sigmas_s: Vec<f64>,
@@ -53,7 +53,7 @@ pub struct Accuracy {
 
 impl Accuracy {
     /// Places for which the file has no value are left out.
-    pub fn of_station(read: impl IntoIterator<Item = ReadBack>, exact: &[Estimate]) -> Self {
+    pub(crate) fn of_station(read: impl IntoIterator<Item = ReadBack>, exact: &[Estimate]) -> Self {
         let mut accuracy = Self { stations: 1, ..Self::default() };
         for (read, exact) in read.into_iter().zip(exact).filter(|(read, _)| read.correction_s.is_finite()) {
             accuracy.corrections_s.push(read.correction_s - exact.correction_s);
@@ -62,7 +62,7 @@ impl Accuracy {
         accuracy
     }
 
-    pub fn add(&mut self, other: Self) {
+    pub(crate) fn add(&mut self, other: Self) {
         self.stations += other.stations;
         self.corrections_s.extend(other.corrections_s);
         self.sigmas_s.extend(other.sigmas_s);
@@ -83,13 +83,13 @@ impl fmt::Display for Accuracy {
 }
 
 /// The node before a place on an axis of at least two, and the share of the way to the next. `place` counts nodes.
-pub fn cell(place: f64, nodes: usize) -> (usize, f64) {
+pub(crate) fn cell(place: f64, nodes: usize) -> (usize, f64) {
     let before = (place.max(0.0) as usize).min(nodes - 2);
     (before, place - before as f64)
 }
 
 /// Linear interpolation among the values of a row-major table.
-pub fn bilinear(values: &[impl Copy + Into<f64>], columns: usize, row: f64, column: f64) -> f64 {
+pub(crate) fn bilinear(values: &[impl Copy + Into<f64>], columns: usize, row: f64, column: f64) -> f64 {
     let ((row, down), (column, across)) = (cell(row, values.len() / columns), cell(column, columns));
     let along = |row: usize| {
         (1.0 - across) * values[row * columns + column].into() + across * values[row * columns + column + 1].into()

@@ -22,7 +22,7 @@ const BATCH_SOURCES: usize = 400_000;
 
 /// A request that a format cannot meet.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum FormatError {
+pub(crate) enum FormatError {
     #[error("the grid has a single row or column; use a smaller --spacing")]
     OneLine,
     #[error("{what} would be {size:.0}, past the limit of {limit}; use a larger --spacing or a smaller --region")]
@@ -48,7 +48,7 @@ impl FormatError {
 }
 
 /// What to export, and where to.
-pub struct Delivery<'a> {
+pub(crate) struct Delivery<'a> {
     pub model: &'a Model,
     pub plan: &'a GridPlan,
     /// The stations that the user named, if any.
@@ -60,7 +60,7 @@ pub struct Delivery<'a> {
 
 /// What an export wrote.
 #[derive(Debug, Clone)]
-pub struct Delivered {
+pub(crate) struct Delivered {
     pub stations: usize,
     /// The grid and depths, in words.
     pub layout: String,

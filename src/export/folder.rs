@@ -22,7 +22,7 @@ const PRIVATE: &str = ".sssc";
 
 /// Who else may work in a folder at the same time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub(crate) enum Access {
     Alone,
     /// Other shards of one job.
     WithShards,
@@ -30,14 +30,14 @@ pub enum Access {
 
 /// An output folder, locked for as long as this lives.
 #[derive(Debug)]
-pub struct Folder {
+pub(crate) struct Folder {
     root: PathBuf,
     _lock: File,
 }
 
 impl Folder {
     /// Makes the folder if need be. If another run holds it, calls `on_wait` and waits.
-    pub fn lock(root: &Path, access: Access, on_wait: impl FnOnce()) -> Result<Self, ExportError> {
+    pub(crate) fn lock(root: &Path, access: Access, on_wait: impl FnOnce()) -> Result<Self, ExportError> {
         manifest::read(root)?;
         let lock = lock_file(root, "lock", access, on_wait)?;
         if access == Access::Alone {
@@ -46,17 +46,17 @@ impl Folder {
         Ok(Self { root: root.to_owned(), _lock: lock })
     }
 
-    pub fn root(&self) -> &Path {
+    pub(crate) fn root(&self) -> &Path {
         &self.root
     }
 
     /// Where a result is made that is to replace an earlier one.
-    pub fn pending(&self, phase: Phase) -> PathBuf {
+    pub(crate) fn pending(&self, phase: Phase) -> PathBuf {
         self.root.join(PRIVATE).join(format!("pending-{phase}"))
     }
 
     /// Where the tiles of a matrix too large for memory are kept.
-    pub fn tiles(&self, phase: Phase) -> PathBuf {
+    pub(crate) fn tiles(&self, phase: Phase) -> PathBuf {
         self.root.join(PRIVATE).join(format!("tiles-{phase}"))
     }
 
@@ -119,24 +119,24 @@ pub(super) struct Shelf {
 
 /// The files of one run of a command. Once it is finished, those that only its last run wrote are gone.
 #[derive(Debug)]
-pub struct Results {
+pub(crate) struct Results {
     shelf: Shelf,
     receipt: Receipt,
 }
 
 impl Results {
-    pub fn new(folder: &Folder, command: &str, phase: Phase) -> Self {
+    pub(crate) fn new(folder: &Folder, command: &str, phase: Phase) -> Self {
         let receipt = Receipt { job: command.to_owned(), files: BTreeMap::new() };
         Self { shelf: Shelf { root: folder.root.clone(), phase }, receipt }
     }
 
     /// Writes a file, named from the root.
-    pub fn add(&mut self, path: &str, bytes: &[u8]) -> Result<(), FileError> {
+    pub(crate) fn add(&mut self, path: &str, bytes: &[u8]) -> Result<(), FileError> {
         self.add_with(path, |file| file.write_all(bytes))
     }
 
     /// The same for content that is too large to hold.
-    pub fn add_with(
+    pub(crate) fn add_with(
         &mut self,
         path: &str,
         fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -147,7 +147,7 @@ impl Results {
         Ok(())
     }
 
-    pub fn finish(self) -> Result<(), FileError> {
+    pub(crate) fn finish(self) -> Result<(), FileError> {
         // In a folder of its own, where it cannot be taken for a station's.
         self.shelf.sign(&format!("{}/files", self.receipt.job), &self.receipt)
     }
@@ -162,7 +162,7 @@ impl Shelf {
         self.receipts().join(format!("{set}.json"))
     }
 
-    pub fn receipt(&self, set: &str) -> Option<Receipt> {
+    pub(crate) fn receipt(&self, set: &str) -> Option<Receipt> {
         let receipt: Receipt = serde_json::from_slice(&fs::read(self.receipt_path(set)).ok()?).ok()?;
         let stays_inside =
             |path: &String| Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
@@ -170,7 +170,7 @@ impl Shelf {
     }
 
     /// Every set with a receipt, in order of name.
-    pub fn sets(&self) -> BTreeMap<String, Receipt> {
+    pub(crate) fn sets(&self) -> BTreeMap<String, Receipt> {
         let names = fs::read_dir(self.receipts())
             .into_iter()
             .flatten()
@@ -185,14 +185,14 @@ impl Shelf {
         file_sha256(&self.root.join(path)).is_ok_and(|found| found == checksum)
     }
 
-    pub fn is_done(&self, set: &str, job: &str) -> bool {
+    pub(crate) fn is_done(&self, set: &str, job: &str) -> bool {
         self.receipt(set).is_some_and(|receipt| {
             receipt.job == job && receipt.files.iter().all(|(path, checksum)| self.is_intact(path, checksum))
         })
     }
 
     /// Writes a set's files, named from the root.
-    pub fn put(&self, set: &str, job: &str, files: &[NamedFile]) -> Result<(), FileError> {
+    pub(crate) fn put(&self, set: &str, job: &str, files: &[NamedFile]) -> Result<(), FileError> {
         files.iter().try_for_each(|(path, bytes)| write_bytes(&self.root.join(path), bytes))?;
         self.sign(
             set,
@@ -217,7 +217,7 @@ impl Shelf {
         Ok(())
     }
 
-    pub fn remove(&self, set: &str) -> Result<(), FileError> {
+    pub(crate) fn remove(&self, set: &str) -> Result<(), FileError> {
         self.remove_files(set, |_| true)?;
         // This fails, as it should, while the station's folder holds anything else.
         let _ = fs::remove_dir(self.root.join(set));
@@ -225,7 +225,7 @@ impl Shelf {
     }
 
     /// Moves a set here from another root on the same file system.
-    pub fn take_from(&self, other: &Self, set: &str, receipt: &Receipt) -> Result<(), FileError> {
+    pub(crate) fn take_from(&self, other: &Self, set: &str, receipt: &Receipt) -> Result<(), FileError> {
         for path in receipt.files.keys() {
             let target = self.root.join(path);
             let moved = target

@@ -17,7 +17,7 @@ pub(super) const WGS84: &str = r#"GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS
 
 /// What a raster's values are.
 #[derive(Debug, Clone, Default)]
-pub struct RasterInfo {
+pub(crate) struct RasterInfo {
     pub description: String,
     pub unit: &'static str,
     pub metadata: Vec<(&'static str, String)>,
@@ -25,7 +25,7 @@ pub struct RasterInfo {
 
 /// Where a north-up raster of square pixels lies.
 #[derive(Debug, Clone)]
-pub struct Frame {
+pub(crate) struct Frame {
     pub columns: usize,
     pub rows: usize,
     /// The centre of the top left pixel, in the coordinate system's units.
@@ -37,17 +37,17 @@ pub struct Frame {
 
 impl Frame {
     /// EPSG:4326, with pixel centres on the grid's nodes.
-    pub fn of(grid: &Grid) -> Self {
+    pub(crate) fn of(grid: &Grid) -> Self {
         let Grid { region, spacing_deg: step, columns, rows } = *grid;
         Self { columns, rows, first_x: region.west, first_y: region.north, step, wkt: WGS84.to_owned() }
     }
 
-    pub fn geo_transform(&self) -> [f64; 6] {
+    pub(crate) fn geo_transform(&self) -> [f64; 6] {
         [self.first_x - self.step / 2.0, self.step, 0.0, self.first_y + self.step / 2.0, 0.0, -self.step]
     }
 
     /// A dataset in memory with one float32 band.
-    pub fn dataset(&self, values: &[f32]) -> Result<Dataset, GdalError> {
+    pub(crate) fn dataset(&self, values: &[f32]) -> Result<Dataset, GdalError> {
         let size = (self.columns, self.rows);
         let mut dataset =
             DriverManager::get_driver_by_name("MEM")?.create_with_band_type::<f32, _>("", size.0, size.1, 1)?;
@@ -59,12 +59,12 @@ impl Frame {
 }
 
 /// The file's bytes: float32, EPSG:4326, north up, with pixel centres on the grid's nodes. NaN marks no data.
-pub fn geotiff(grid: &Grid, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
+pub(crate) fn geotiff(grid: &Grid, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
     framed_geotiff(&Frame::of(grid), values, info)
 }
 
 /// [`geotiff`] in any coordinate system.
-pub fn framed_geotiff(frame: &Frame, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
+pub(crate) fn framed_geotiff(frame: &Frame, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
     cloud_optimised(&described(frame, values, info)?)
 }
 

@@ -26,7 +26,7 @@ const REPORT: &str = "_report";
 
 /// One of `count` even shares of the stations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Shard {
+pub(crate) struct Shard {
     pub index: usize,
     pub count: usize,
 }
@@ -44,7 +44,7 @@ impl FromStr for Shard {
 
 /// How a job stands to the folder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Run {
+pub(crate) enum Run {
     /// Of the folder's own model.
     Whole,
     /// Works in place, since no one shard can know that the others will finish.
@@ -55,14 +55,14 @@ pub enum Run {
 
 /// What a finished job left in the folder.
 #[derive(Debug, Clone, Copy)]
-pub struct Finished {
+pub(crate) struct Finished {
     pub stations: usize,
     /// Stations whose rasters came from another model or grid, and were not asked for this time.
     pub outdated_removed: usize,
 }
 
 /// The rasters of one model on one grid.
-pub struct GridJob<'a> {
+pub(crate) struct GridJob<'a> {
     folder: &'a Folder,
     model: &'a Model,
     request: &'a GridRequest,
@@ -77,7 +77,13 @@ pub struct GridJob<'a> {
 }
 
 impl<'a> GridJob<'a> {
-    pub fn new(folder: &'a Folder, model: &'a Model, request: &'a GridRequest, plan: &'a GridPlan, run: Run) -> Self {
+    pub(crate) fn new(
+        folder: &'a Folder,
+        model: &'a Model,
+        request: &'a GridRequest,
+        plan: &'a GridPlan,
+        run: Run,
+    ) -> Self {
         let name = sha256(
             format!("{} {} {}", env!("CARGO_PKG_VERSION"), model.fingerprint, serde_json::json!(plan)).as_bytes(),
         );
@@ -91,7 +97,7 @@ impl<'a> GridJob<'a> {
     }
 
     /// Writes the manifest of a model that has no rasters yet.
-    pub fn announce(&self) -> Result<(), ExportError> {
+    pub(crate) fn announce(&self) -> Result<(), ExportError> {
         manifest::write(&self.shelf.root, self.model, self.request, self.plan, &self.gridded())
     }
 
@@ -112,11 +118,11 @@ impl<'a> GridJob<'a> {
     }
 
     /// Those of `stations` that have yet to be gridded.
-    pub fn missing(&self, stations: &[usize]) -> Vec<usize> {
+    pub(crate) fn missing(&self, stations: &[usize]) -> Vec<usize> {
         stations.par_iter().copied().filter(|&station| self.finished_in(station).is_none()).collect()
     }
 
-    pub fn grid(&self, stations: &[usize], on_station: impl Fn() + Sync) -> Result<(), ExportError> {
+    pub(crate) fn grid(&self, stations: &[usize], on_station: impl Fn() + Sync) -> Result<(), ExportError> {
         let grid_one = |&station: &usize| {
             let (name, stem) = (&self.model.residuals.stations[station].name, &self.stems[station]);
             let files = surface_files(self.model, &self.model.surface(station), name, self.plan)?;
@@ -133,7 +139,7 @@ impl<'a> GridJob<'a> {
 
     /// Once all of `stations` are gridded, writes the network's files and the manifest, and clears away what they
     /// outdate. `None` while other shards have work left.
-    pub fn finish(&self, stations: &[usize], with_network_files: bool) -> Result<Option<Finished>, ExportError> {
+    pub(crate) fn finish(&self, stations: &[usize], with_network_files: bool) -> Result<Option<Finished>, ExportError> {
         let _finishing = self.folder.lock_for_finishing()?;
         let gridded = self.gridded();
         if stations.iter().any(|station| gridded.binary_search_by_key(station, |done| done.station).is_err()) {
@@ -166,7 +172,7 @@ impl<'a> GridJob<'a> {
     }
 
     /// Writes the report from whatever rasters are finished.
-    pub fn rewrite_report(&self) -> Result<(), ExportError> {
+    pub(crate) fn rewrite_report(&self) -> Result<(), ExportError> {
         self.put_report(&self.shelf, &self.gridded())
     }
 

@@ -33,7 +33,7 @@ pub(super) fn read(folder: &Path) -> Result<Value, ExportError> {
 }
 
 /// The grid options that the folder's rasters were, or are to be, made with.
-pub fn stored_request(folder: &Path, phase: Phase) -> Result<GridRequest, ExportError> {
+pub(crate) fn stored_request(folder: &Path, phase: Phase) -> Result<GridRequest, ExportError> {
     Ok(serde_json::from_value(read(folder)?["phases"][phase.name()]["grid_options"].clone()).unwrap_or_default())
 }
 
@@ -73,7 +73,7 @@ fn rounded(value: f64) -> f64 {
 }
 
 /// The fitted variances in physical units. Pick and origin errors are those of a typical reading.
-pub fn fit_summary(model: &Model) -> Value {
+pub(crate) fn fit_summary(model: &Model) -> Value {
     let (fit, readings) = (&model.fit, &model.residuals.readings);
     let origin = fit.noise.new_origin_variances(None);
     let layers = fit.paths.as_ref().map(|paths| {

@@ -35,7 +35,7 @@ impl Axes {
 }
 
 /// A panel for each title and its model's residuals, from the top down.
-pub fn misfit_plot(models: &[(String, &Residuals)]) -> String {
+pub(crate) fn misfit_plot(models: &[(String, &Residuals)]) -> String {
     let readings = || models.iter().flat_map(|(_, residuals)| &residuals.readings);
     let most = models.iter().flat_map(|(_, residuals)| histogram(residuals).into_values()).max().unwrap_or(1);
     let axes = Axes {

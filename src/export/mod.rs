@@ -15,28 +15,28 @@ mod station_files;
 mod validation_file;
 
 use accuracy::Accuracy;
-pub use delivery::{Delivered, Delivery, FormatError};
-pub use folder::{Access, Folder, Results};
-pub use geotiff::{RasterInfo, geotiff};
-pub use gis::{export_geotiff, export_netcdf};
-pub use gridding::{GridJob, Run, Shard};
-pub use locators::{
+pub(crate) use delivery::{Delivered, Delivery, FormatError};
+pub(crate) use folder::{Access, Folder, Results};
+pub(crate) use geotiff::{RasterInfo, geotiff};
+pub(crate) use gis::{export_geotiff, export_netcdf};
+pub(crate) use gridding::{GridJob, Run, Shard};
+pub(crate) use locators::{
     DepthAxis, Labels, LiblocTerms, export_libcorr3d, export_libloc, export_nonlinloc, export_seiscomp,
 };
-pub use manifest::{fit_summary, stored_request};
-pub use misfit_plot::misfit_plot;
-pub use report::report_names;
-pub use station_files::surface_files;
-pub use validation_file::{save_validation, stored_validation};
+pub(crate) use manifest::{fit_summary, stored_request};
+pub(crate) use misfit_plot::misfit_plot;
+pub(crate) use report::report_names;
+pub(crate) use station_files::surface_files;
+pub(crate) use validation_file::{save_validation, stored_validation};
 
 use crate::{files::FileError, kriging::KrigingError};
 
 /// Stated wherever a correction is.
-pub const SIGN_CONVENTION: &str = "observed minus predicted: add the correction to the base model's travel time";
+pub(crate) const SIGN_CONVENTION: &str = "observed minus predicted: add the correction to the base model's travel time";
 
 /// An output that could not be made.
 #[derive(Debug, thiserror::Error)]
-pub enum ExportError {
+pub(crate) enum ExportError {
     #[error(transparent)]
     File(#[from] FileError),
     #[error(transparent)]
@@ -50,4 +50,4 @@ pub enum ExportError {
 }
 
 /// A file's name within its folder, and its content.
-pub type NamedFile = (String, Vec<u8>);
+pub(crate) type NamedFile = (String, Vec<u8>);

@@ -7,7 +7,7 @@ use crate::surface::{GridPlan, Model};
 
 /// A station whose rasters are finished.
 #[derive(Debug, Clone)]
-pub struct Gridded {
+pub(crate) struct Gridded {
     pub station: usize,
     /// Its folder's name.
     pub stem: String,

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// The rasters of every level with their styles, and the variogram.
-pub fn surface_files(
+pub(crate) fn surface_files(
     model: &Model,
     surface: &Surface<'_>,
     name: &str,

@@ -9,7 +9,7 @@ use std::{
 /// A file or folder that the system refused.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot {action} {}: {cause}", path.display())]
-pub struct FileError {
+pub(crate) struct FileError {
     pub action: &'static str,
     pub path: PathBuf,
     pub cause: io::Error,
@@ -17,13 +17,16 @@ pub struct FileError {
 
 impl FileError {
     /// For `map_err`.
-    pub fn on(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
+    pub(crate) fn on(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| Self { action, path: path.to_owned(), cause }
     }
 }
 
 /// Lets `fill` write a hidden file beside `path`, then renames it. Makes the folder if need be.
-pub fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<(), FileError> {
+pub(crate) fn write_whole(
+    path: &Path,
+    fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
+) -> Result<(), FileError> {
     let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::create_dir_all(folder).map_err(FileError::on("make the folder", folder))?;
     let write = || {
@@ -44,7 +47,7 @@ pub fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::
 }
 
 /// [`write_whole`] for content already in memory.
-pub fn write_bytes(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
+pub(crate) fn write_bytes(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     write_whole(path, |file| file.write_all(bytes))
 }
 

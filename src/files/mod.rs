@@ -5,19 +5,19 @@ mod names;
 mod table;
 mod tiles;
 
-pub use atomic::{FileError, write_bytes, write_whole};
-pub use names::file_stems;
-pub use table::{TableWriter, fixed};
-pub use tiles::{TileError, Tiles};
+pub(crate) use atomic::{FileError, write_bytes, write_whole};
+pub(crate) use names::file_stems;
+pub(crate) use table::{TableWriter, fixed};
+pub(crate) use tiles::{TileError, Tiles};
 
 /// The SHA-256 digest in hexadecimal.
-pub fn sha256(bytes: &[u8]) -> String {
+pub(crate) fn sha256(bytes: &[u8]) -> String {
     use sha2::Digest;
     format!("{:x}", sha2::Sha256::digest(bytes))
 }
 
 /// The same of a file, which is read in pieces.
-pub fn file_sha256(path: &std::path::Path) -> std::io::Result<String> {
+pub(crate) fn file_sha256(path: &std::path::Path) -> std::io::Result<String> {
     use sha2::Digest;
     let mut digest = sha2::Sha256::new();
     std::io::copy(&mut std::fs::File::open(path)?, &mut digest)?;

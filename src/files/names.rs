@@ -10,7 +10,7 @@ const OWN_ENDINGS: [&str; 9] = ["json", "html", "model", "vrt", "gpkg", "csv", "
 
 /// A name for each station that stays inside its folder, is legal on Windows, and differs from the others even
 /// where case is ignored. An ordinary code is its own name; any other is cleaned and gets part of its checksum.
-pub fn file_stems<'a>(names: impl IntoIterator<Item = &'a str> + Clone) -> Vec<String> {
+pub(crate) fn file_stems<'a>(names: impl IntoIterator<Item = &'a str> + Clone) -> Vec<String> {
     let mut uses: HashMap<String, usize> = HashMap::new();
     for name in names.clone() {
         *uses.entry(name.to_lowercase()).or_default() += 1;

@@ -6,23 +6,23 @@ use std::{
 };
 
 /// Writes CSV rows. A cell that would start a formula gets a leading apostrophe, which our readers take off again.
-pub struct TableWriter<W: Write>(csv::Writer<W>);
+pub(crate) struct TableWriter<W: Write>(csv::Writer<W>);
 
 impl<W: Write> TableWriter<W> {
-    pub fn new(sink: W, header: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<Self> {
+    pub(crate) fn new(sink: W, header: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<Self> {
         let mut table = Self(csv::Writer::from_writer(sink));
         table.row(header)?;
         Ok(table)
     }
 
-    pub fn row(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<()> {
+    pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<()> {
         for cell in cells {
             self.0.write_field(as_text(cell.as_ref()).as_bytes()).map_err(io_error)?;
         }
         self.0.write_record(None::<&[u8]>).map_err(io_error)
     }
 
-    pub fn finish(mut self) -> io::Result<()> {
+    pub(crate) fn finish(mut self) -> io::Result<()> {
         self.0.flush()
     }
 }
@@ -45,7 +45,7 @@ fn as_text(cell: &str) -> Cow<'_, str> {
 }
 
 /// A number to so many decimals, without a minus on zero. What is not finite is an empty cell.
-pub fn fixed(value: f64, decimals: usize) -> String {
+pub(crate) fn fixed(value: f64, decimals: usize) -> String {
     if !value.is_finite() {
         return String::new();
     }

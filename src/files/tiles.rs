@@ -18,7 +18,7 @@ use crate::numeric::{
 
 /// A tile that could not be made, kept or read back.
 #[derive(Debug, thiserror::Error)]
-pub enum TileError {
+pub(crate) enum TileError {
     #[error(transparent)]
     NotPositiveDefinite(#[from] NotPositiveDefinite),
     #[error(transparent)]
@@ -30,7 +30,7 @@ pub enum TileError {
 }
 
 /// A [`TileStore`] that tells `on_put` of each new tile.
-pub struct Tiles<'a> {
+pub(crate) struct Tiles<'a> {
     place: Place,
     on_put: &'a (dyn Fn() + Sync),
 }
@@ -41,13 +41,13 @@ enum Place {
 }
 
 impl<'a> Tiles<'a> {
-    pub fn in_memory(on_put: &'a (dyn Fn() + Sync)) -> Self {
+    pub(crate) fn in_memory(on_put: &'a (dyn Fn() + Sync)) -> Self {
         Self { place: Place::Memory(InMemory::default()), on_put }
     }
 
     /// Keeps the tiles of the matrix with this `fingerprint` under `root`, and removes those of any other.
     /// Fails if the disk has no room for `peak_bytes` of them.
-    pub fn on_disk(
+    pub(crate) fn on_disk(
         root: &Path,
         fingerprint: &str,
         peak_bytes: u64,

@@ -46,7 +46,7 @@ pub(super) struct Calibration<'a> {
 }
 
 impl<'a> Calibration<'a> {
-    pub fn new(
+    pub(crate) fn new(
         residuals: &'a Residuals,
         noise: Noise,
         variogram: Variogram,
@@ -85,7 +85,7 @@ impl<'a> Calibration<'a> {
     }
 
     /// Maximises the likelihood, starting from the last fit.
-    pub fn refit(&mut self, weighting: &Weighting) -> Result<(), KrigingError> {
+    pub(crate) fn refit(&mut self, weighting: &Weighting) -> Result<(), KrigingError> {
         for (block, members) in self.blocks.iter_mut().zip(&self.members) {
             for index in 0..Noise::PICK_TERMS {
                 let noise = only_term(self.noise, index);
@@ -118,15 +118,15 @@ impl<'a> Calibration<'a> {
         }
     }
 
-    pub fn noise(&self) -> Noise {
+    pub(crate) fn noise(&self) -> Noise {
         self.noise.scaled(|index| self.factors[index])
     }
 
-    pub fn variogram(&self) -> Variogram {
+    pub(crate) fn variogram(&self) -> Variogram {
         self.variogram.scaled(&self.factors[Noise::TERMS..])
     }
 
-    pub fn path_factors(&self) -> &[f64] {
+    pub(crate) fn path_factors(&self) -> &[f64] {
         &self.factors[Noise::TERMS + self.variogram.structures.len()..]
     }
 }

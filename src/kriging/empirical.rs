@@ -19,7 +19,7 @@ const MIN_BIN_READINGS: usize = 20;
 
 /// Pairs of readings at about one separation.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct LagBin {
+pub(crate) struct LagBin {
     /// The mean separation.
     pub lag_km: f64,
     pub semivariance_s2: f64,
@@ -27,7 +27,7 @@ pub struct LagBin {
 }
 
 /// Cressie and Hawkins' estimate, which averages the square roots of differences and so resists outliers.
-pub fn empirical_variogram(readings: &[(Hypocentre, f64)]) -> Vec<LagBin> {
+pub(crate) fn empirical_variogram(readings: &[(Hypocentre, f64)]) -> Vec<LagBin> {
     let stride = readings.len().div_ceil(MAX_READINGS).max(1);
     let sample: Vec<_> =
         readings.iter().step_by(stride).map(|(source, value_s)| (point_of(source), *value_s)).collect();
@@ -56,7 +56,7 @@ pub fn empirical_variogram(readings: &[(Hypocentre, f64)]) -> Vec<LagBin> {
 
 /// Readings at about one distance.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct DistanceBin {
+pub(crate) struct DistanceBin {
     /// The mean distance.
     pub distance_deg: f64,
     pub readings: usize,
@@ -69,7 +69,7 @@ pub struct DistanceBin {
 }
 
 impl DistanceBin {
-    pub fn holds(&self, distance_deg: f64) -> bool {
+    pub(crate) fn holds(&self, distance_deg: f64) -> bool {
         bin_of(distance_deg) == bin_of(self.distance_deg)
     }
 }
@@ -80,7 +80,7 @@ fn bin_of(distance_deg: f64) -> usize {
 }
 
 /// Model error against distance, by the method of Reiter et al.
-pub fn model_error_by_distance(residuals: &Residuals) -> Vec<DistanceBin> {
+pub(crate) fn model_error_by_distance(residuals: &Residuals) -> Vec<DistanceBin> {
     let mut bins: BTreeMap<usize, [Vec<f64>; 3]> = BTreeMap::new();
     for members in residuals.by_station() {
         let readings: Vec<_> = members.iter().map(|&member| &residuals.readings[member]).collect();

@@ -28,7 +28,7 @@ pub(super) enum Term {
 }
 
 impl Term {
-    pub fn dense(lower: &Mat<f64>) -> Self {
+    pub(crate) fn dense(lower: &Mat<f64>) -> Self {
         let size = lower.ncols();
         let mut packed = Vec::with_capacity(size * (size + 1) / 2);
         for column in 0..size {
@@ -42,7 +42,7 @@ impl Term {
         Self::Dense(packed)
     }
 
-    pub fn diagonal(values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn diagonal(values: impl IntoIterator<Item = f64>) -> Self {
         Self::Sparse(
             values
                 .into_iter()

@@ -39,7 +39,7 @@ pub(super) struct System {
 }
 
 impl System {
-    pub fn new(variogram: &Variogram, data: &[Datum]) -> Result<Self, KrigingError> {
+    pub(crate) fn new(variogram: &Variogram, data: &[Datum]) -> Result<Self, KrigingError> {
         let points: Points = data.iter().map(|datum| point_of(&datum.source)).collect();
         let factor =
             Cholesky::new(points.covariance(&variogram.structures, data.iter().map(|datum| datum.variance_s2)))?;
@@ -47,11 +47,11 @@ impl System {
         Ok(Self { variogram: variogram.clone(), points, factor, weights, lower_inverse: OnceLock::new() })
     }
 
-    pub fn lower_inverse(&self) -> &Mat<f64> {
+    pub(crate) fn lower_inverse(&self) -> &Mat<f64> {
         self.lower_inverse.get_or_init(|| self.factor.lower_inverse())
     }
 
-    pub fn exact(&self, targets: &[Point]) -> Vec<Estimate> {
+    pub(crate) fn exact(&self, targets: &[Point]) -> Vec<Estimate> {
         let mut estimates = Vec::with_capacity(targets.len());
         for targets in targets.chunks(EXACT_CHUNK) {
             let mut columns = self.points.covariances_with(&self.variogram.structures, targets);
@@ -66,7 +66,7 @@ impl System {
     }
 
     /// Rounding must not take the variance below zero or above the sill.
-    pub fn estimate(&self, correction_s: f64, explained_s2: f64) -> Estimate {
+    pub(crate) fn estimate(&self, correction_s: f64, explained_s2: f64) -> Estimate {
         Estimate { correction_s, variance_s2: (self.variogram.sill_s2() - explained_s2.max(0.0)).max(0.0) }
     }
 
@@ -94,7 +94,7 @@ type PatchMean = Result<(Points, Vec<f64>), KrigingError>;
 
 /// A station's local term, for any number of data.
 #[derive(Debug)]
-pub struct LocalTerm<'a> {
+pub(crate) struct LocalTerm<'a> {
     variogram: &'a Variogram,
     data: &'a [Datum],
     patches: Patches,
@@ -102,7 +102,7 @@ pub struct LocalTerm<'a> {
 }
 
 impl<'a> LocalTerm<'a> {
-    pub fn new(variogram: &'a Variogram, data: &'a [Datum]) -> Self {
+    pub(crate) fn new(variogram: &'a Variogram, data: &'a [Datum]) -> Self {
         let patches = Patches::new(data.iter().map(|datum| point_of(&datum.source)).collect());
         Self { variogram, data, means: (0..patches.count()).map(|_| OnceLock::new()).collect(), patches }
     }
@@ -112,7 +112,7 @@ impl<'a> LocalTerm<'a> {
     }
 
     /// The correction alone: quick enough for a locator's every step.
-    pub fn correction_s(&self, source: &Hypocentre) -> Result<f64, KrigingError> {
+    pub(crate) fn correction_s(&self, source: &Hypocentre) -> Result<f64, KrigingError> {
         let target = point_of(source);
         let share_of = |(patch, share): (usize, f64)| {
             let solve = || self.system(&self.patches.members(patch)).map(|system| (system.points, system.weights));
@@ -122,7 +122,7 @@ impl<'a> LocalTerm<'a> {
         self.patches.shares(target).into_iter().map(share_of).sum()
     }
 
-    pub fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
+    pub(crate) fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
         let prepare = || {
             let targets: Vec<Point> = sources.par_iter().map(point_of).collect();
             (self.patches.targets_by_patch(&targets), targets)

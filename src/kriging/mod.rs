@@ -19,12 +19,12 @@ mod variogram;
 
 use serde::{Deserialize, Serialize};
 
-pub use empirical::{DistanceBin, LagBin, empirical_variogram, model_error_by_distance};
-pub use joint::{PathPosterior, StationPaths};
-pub use local::LocalTerm;
-pub use noise::Noise;
-pub use robust::{OUTLIER_SIGMAS, Weighting, extra_variance_s2};
-pub use variogram::{Shape, Structure, Variogram, VariogramChoice};
+pub(crate) use empirical::{DistanceBin, LagBin, empirical_variogram, model_error_by_distance};
+pub(crate) use joint::{PathPosterior, StationPaths};
+pub(crate) use local::LocalTerm;
+pub(crate) use noise::Noise;
+pub(crate) use robust::{OUTLIER_SIGMAS, Weighting, extra_variance_s2};
+pub(crate) use variogram::{Shape, Structure, Variogram, VariogramChoice};
 
 use crate::{
     covariance::Prior,
@@ -35,7 +35,7 @@ use crate::{
 
 /// A fit or a prediction that could not be computed.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum KrigingError {
+pub(crate) enum KrigingError {
     #[error(transparent)]
     NotPositiveDefinite(#[from] NotPositiveDefinite),
     #[error(transparent)]
@@ -49,13 +49,13 @@ pub enum KrigingError {
 /// How stations are solved for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Method {
+pub(crate) enum Method {
     Joint,
     Station,
 }
 
 impl Method {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Joint => "joint",
             Self::Station => "station",
@@ -65,7 +65,7 @@ impl Method {
 
 /// The choices that shape a fit.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Settings {
+pub(crate) struct Settings {
     pub method: Method,
     pub variogram: VariogramChoice,
     /// Used as it is. Without one, the prior is fitted.
@@ -93,26 +93,26 @@ impl Default for Settings {
 
 /// What a fit may ask of its surroundings. Neither changes its result.
 #[derive(Clone, Copy)]
-pub struct Host<'a> {
+pub(crate) struct Host<'a> {
     /// Told of each step as it starts: its name, its number from 0, and how many there are.
     pub on_step: &'a (dyn Fn(&str, usize, usize) + Sync),
     pub memory_bytes: Option<u64>,
 }
 
 impl Host<'_> {
-    pub const QUIET: Self = Self { on_step: &|_, _, _| {}, memory_bytes: None };
+    pub(crate) const QUIET: Self = Self { on_step: &|_, _, _| {}, memory_bytes: None };
 }
 
 /// A correction and the variance of its error.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Estimate {
+pub(crate) struct Estimate {
     pub correction_s: f64,
     pub variance_s2: f64,
 }
 
 /// Close readings at one station, merged.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Datum {
+pub(crate) struct Datum {
     pub source: Hypocentre,
     /// The weighted mean residual, less the path and event terms where those are estimated.
     pub value_s: f64,
@@ -121,7 +121,7 @@ pub struct Datum {
 
 /// What was found for one station.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StationFit {
+pub(crate) struct StationFit {
     /// Its nugget is the mean error variance of a reading.
     pub variogram: Variogram,
     /// This station's pick variance over the network's.
@@ -131,7 +131,7 @@ pub struct StationFit {
 
 /// How one reading's residual is explained.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct ReadingFit {
+pub(crate) struct ReadingFit {
     pub path_s: f32,
     pub local_s: f32,
     pub event_s: f32,
@@ -143,7 +143,7 @@ pub struct ReadingFit {
 
 /// Everything estimated from the residuals.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Fit {
+pub(crate) struct Fit {
     pub noise: Noise,
     /// The network's. It serves any station without data.
     pub variogram: Variogram,
@@ -156,7 +156,7 @@ pub struct Fit {
 }
 
 /// Fits the variances and solves for every station.
-pub fn fit(
+pub(crate) fn fit(
     residuals: &Residuals,
     times: &TravelTimes,
     settings: &Settings,

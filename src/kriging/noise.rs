@@ -17,7 +17,7 @@ const READINGS_FOR_TAILS: usize = 200;
 
 /// Variances of an origin's errors. A `per_gt` term multiplies the variance that its GT level implies.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct OriginNoise {
+pub(crate) struct OriginNoise {
     pub time_s2: f64,
     pub time_per_gt_s2_km2: f64,
     pub epicentre_km2: f64,
@@ -28,7 +28,7 @@ pub struct OriginNoise {
 
 /// Every variance is a linear sum of these terms, which is what lets one likelihood fit them all.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Noise {
+pub(crate) struct Noise {
     pub pick_s2: f64,
     /// Added in proportion to distance, and whole from 15 degrees on.
     pub far_pick_s2: f64,
@@ -59,7 +59,7 @@ impl Noise {
     }
 
     /// Where a fit starts.
-    pub fn starting(phase: Phase) -> Self {
+    pub(crate) fn starting(phase: Phase) -> Self {
         let scale = phase.time_scale().powi(2);
         let stated = OriginNoise {
             time_s2: 0.03,
@@ -128,7 +128,7 @@ impl Noise {
     }
 
     /// What a pick's error and its origin's add to a new residual's variance.
-    pub fn new_residual_variance_s2(&self, pick_s2: f64, gt_km: Option<f64>, gradient_s_km: [f64; 3]) -> f64 {
+    pub(crate) fn new_residual_variance_s2(&self, pick_s2: f64, gt_km: Option<f64>, gradient_s_km: [f64; 3]) -> f64 {
         (1.0 + self.tail_share) * (pick_s2 + Self::event_variance_s2(self.new_origin_variances(gt_km), gradient_s_km))
     }
 
@@ -144,12 +144,12 @@ impl Noise {
         self.pick_s2 + self.far_pick_s2 * (distance_deg / REGIONAL_DEG).min(1.0)
     }
 
-    pub fn pick_variance_s2(&self, reading: &Reading) -> f64 {
+    pub(crate) fn pick_variance_s2(&self, reading: &Reading) -> f64 {
         self.unstated_s2(reading.distance_deg) + self.stated_s2(reading)
     }
 
     /// For a new pick, with or without a stated sigma.
-    pub fn new_pick_variance_s2(&self, distance_deg: f64, stated_sigma_s: Option<f64>) -> f64 {
+    pub(crate) fn new_pick_variance_s2(&self, distance_deg: f64, stated_sigma_s: Option<f64>) -> f64 {
         match stated_sigma_s {
             // Where the bulletin stated none, the fitted variance already stands for all of a pick's error.
             Some(sigma_s) if self.typical_stated_s2 == 0.0 => sigma_s.powi(2),
@@ -162,7 +162,7 @@ impl Noise {
     }
 
     /// Of an origin's errors north, east and down in km^2, and of its time in s^2.
-    pub fn origin_variances(&self, ground_truth: GroundTruth) -> Vector4<f64> {
+    pub(crate) fn origin_variances(&self, ground_truth: GroundTruth) -> Vector4<f64> {
         let noise = match ground_truth.basis {
             GtBasis::Stated => self.stated,
             GtBasis::NetworkCriteria | GtBasis::Estimated => self.inferred,
@@ -179,18 +179,18 @@ impl Noise {
     }
 
     /// [`Noise::origin_variances`] of a new event: at a GT level, or typical of the bulletin.
-    pub fn new_origin_variances(&self, gt_km: Option<f64>) -> Vector4<f64> {
+    pub(crate) fn new_origin_variances(&self, gt_km: Option<f64>) -> Vector4<f64> {
         let noise = if self.given { Self::starting(Phase::P) } else { *self };
         gt_km.map_or(self.typical_origin.into(), |km| noise.origin_variances(GroundTruth::stated(km)))
     }
 
     /// The variance that an origin's errors give to a time with this gradient.
-    pub fn event_variance_s2(origin_variances: Vector4<f64>, [north, east, down]: [f64; 3]) -> f64 {
+    pub(crate) fn event_variance_s2(origin_variances: Vector4<f64>, [north, east, down]: [f64; 3]) -> f64 {
         origin_variances.dot(&Vector4::new(north * north, east * east, down * down, 1.0))
     }
 
     /// A reading's delay for one standard deviation of each of its origin's errors.
-    pub fn event_row(&self, residuals: &Residuals, reading: &Reading) -> Vector4<f64> {
+    pub(crate) fn event_row(&self, residuals: &Residuals, reading: &Reading) -> Vector4<f64> {
         let [north, east, down] = reading.gradient_s_km;
         self.origin_variances(residuals.source_of(reading).ground_truth)
             .map(f64::sqrt)

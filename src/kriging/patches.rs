@@ -25,7 +25,7 @@ pub(super) struct Patches {
 }
 
 impl Patches {
-    pub fn new(points: Vec<Point>) -> Self {
+    pub(crate) fn new(points: Vec<Point>) -> Self {
         if points.len() <= WHOLE_DATA {
             return Self { homes: vec![(0, 0.0); points.len()], points, centres: Vec::new() };
         }
@@ -40,16 +40,16 @@ impl Patches {
         Self { points, centres, homes }
     }
 
-    pub fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.centres.len().max(1)
     }
 
-    pub fn home(&self, datum: usize) -> usize {
+    pub(crate) fn home(&self, datum: usize) -> usize {
         self.homes[datum].0
     }
 
     /// The data that a patch is kriged from.
-    pub fn members(&self, patch: usize) -> Vec<usize> {
+    pub(crate) fn members(&self, patch: usize) -> Vec<usize> {
         let Some((centre, _)) = self.centres.get(patch) else { return (0..self.points.len()).collect() };
         let beyond_border_km = |datum: usize| (self.points[datum] - centre).norm() - self.homes[datum].1;
         let mut ranked: Vec<(f64, usize)> =
@@ -61,7 +61,7 @@ impl Patches {
     }
 
     /// The patches that serve a place, with shares that sum to 1 and change continuously.
-    pub fn shares(&self, target: Point) -> Vec<(usize, f64)> {
+    pub(crate) fn shares(&self, target: Point) -> Vec<(usize, f64)> {
         if self.centres.is_empty() {
             return vec![(0, 1.0)];
         }
@@ -75,7 +75,7 @@ impl Patches {
     }
 
     /// For each patch, the targets it serves and its share of each.
-    pub fn targets_by_patch(&self, targets: &[Point]) -> Vec<Vec<(usize, f64)>> {
+    pub(crate) fn targets_by_patch(&self, targets: &[Point]) -> Vec<Vec<(usize, f64)>> {
         if self.centres.is_empty() {
             return vec![(0..targets.len()).map(|target| (target, 1.0)).collect()];
         }

@@ -37,16 +37,16 @@ impl FromIterator<Point> for Points {
 }
 
 impl Points {
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.0[0].len()
     }
 
-    pub fn get(&self, index: usize) -> Point {
+    pub(crate) fn get(&self, index: usize) -> Point {
         Point::from_fn(|axis, _| self.0[axis][index])
     }
 
     /// Adds to `sums_s2` the covariances of `target` with as many points, starting at `first`.
-    pub fn add_covariances(&self, structures: &[Structure], target: Point, first: usize, sums_s2: &mut [f64]) {
+    pub(crate) fn add_covariances(&self, structures: &[Structure], target: Point, first: usize, sums_s2: &mut [f64]) {
         const CHUNK: usize = 128;
         let mut buffer_km = [0.0; CHUNK];
         for (start, sums_s2) in (first..).step_by(CHUNK).zip(sums_s2.chunks_mut(CHUNK)) {
@@ -66,7 +66,7 @@ impl Points {
     }
 
     /// A column for each target.
-    pub fn covariances_with(&self, structures: &[Structure], targets: &[Point]) -> Mat<f64> {
+    pub(crate) fn covariances_with(&self, structures: &[Structure], targets: &[Point]) -> Mat<f64> {
         let mut columns = Mat::zeros(self.len(), targets.len());
         for (column, &target) in targets.iter().enumerate() {
             self.add_covariances(structures, target, 0, columns.col_as_slice_mut(column));
@@ -75,7 +75,7 @@ impl Points {
     }
 
     /// The lower triangle of the points' covariance, with their error variances on the diagonal.
-    pub fn covariance(&self, structures: &[Structure], errors_s2: impl IntoIterator<Item = f64>) -> Mat<f64> {
+    pub(crate) fn covariance(&self, structures: &[Structure], errors_s2: impl IntoIterator<Item = f64>) -> Mat<f64> {
         let mut lower = Mat::zeros(self.len(), self.len());
         for (column, error_s2) in errors_s2.into_iter().enumerate().take(self.len()) {
             lower[(column, column)] = error_s2;

@@ -8,13 +8,13 @@ use crate::{
 
 /// A reading further off than this many sigmas has its variance raised until it is just this far off.
 /// Its pull then falls as it gets wilder, while 99 % of normal errors keep their full weight.
-pub const OUTLIER_SIGMAS: f64 = 2.5;
+pub(crate) const OUTLIER_SIGMAS: f64 = 2.5;
 /// Before any fit, only what is far outside the spread about station and event medians is held back.
 const FIRST_OUTLIER_SIGMAS: f64 = 4.0;
 
 /// What the robust iteration has learnt about the readings' errors.
 #[derive(Debug, Clone)]
-pub struct Weighting {
+pub(crate) struct Weighting {
     /// Added to each reading's error variance.
     pub extra_s2: Vec<f64>,
     /// Each station's pick variance over the network's.
@@ -24,7 +24,7 @@ pub struct Weighting {
 }
 
 impl Weighting {
-    pub fn starting(residuals: &Residuals, robust: bool) -> Self {
+    pub(crate) fn starting(residuals: &Residuals, robust: bool) -> Self {
         let mut weighting = Self {
             extra_s2: vec![0.0; residuals.readings.len()],
             left_out_s2: vec![0.0; residuals.readings.len()],
@@ -49,7 +49,7 @@ impl Weighting {
 }
 
 /// The variance to add to a reading that misses by `misfit_s`, where `expected_s2` was expected.
-pub fn extra_variance_s2(misfit_s: f64, expected_s2: f64) -> f64 {
+pub(crate) fn extra_variance_s2(misfit_s: f64, expected_s2: f64) -> f64 {
     ((misfit_s / OUTLIER_SIGMAS).powi(2) - expected_s2).max(0.0)
 }
 

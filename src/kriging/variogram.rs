@@ -19,7 +19,7 @@ const STATIC_RANGE_KM: f64 = 4000.0;
 /// How correlation falls with separation. Every shape is scaled to reach 1/e at its range.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Shape {
+pub(crate) enum Shape {
     Exponential,
     Gaussian,
     Spherical,
@@ -68,7 +68,7 @@ impl Shape {
 
 /// One scale of a station's own field.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Structure {
+pub(crate) struct Structure {
     pub shape: Shape,
     pub sill_s2: f64,
     /// The e-folding chord length.
@@ -101,7 +101,7 @@ impl Structure {
 
 /// The covariance of a station's local term.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Variogram {
+pub(crate) struct Variogram {
     pub structures: Vec<Structure>,
     /// Error of the data, and so no part of a surface's variance.
     pub nugget_s2: f64,
@@ -124,11 +124,11 @@ impl Variogram {
     }
 
     /// The variance far from any data, without the nugget.
-    pub fn sill_s2(&self) -> f64 {
+    pub(crate) fn sill_s2(&self) -> f64 {
         self.structures.iter().map(|structure| structure.sill_s2).sum()
     }
 
-    pub fn covariance_s2(&self, separation_km: f64) -> f64 {
+    pub(crate) fn covariance_s2(&self, separation_km: f64) -> f64 {
         self.structures
             .iter()
             .map(|structure| structure.sill_s2 * structure.shape.correlation(separation_km / structure.range_km))
@@ -136,7 +136,7 @@ impl Variogram {
     }
 
     /// Half the expected squared difference of two readings.
-    pub fn semivariance_s2(&self, separation_km: f64) -> f64 {
+    pub(crate) fn semivariance_s2(&self, separation_km: f64) -> f64 {
         self.nugget_s2 + self.sill_s2() - self.covariance_s2(separation_km)
     }
 }
@@ -167,7 +167,7 @@ impl fmt::Display for Variogram {
 /// A variogram to use as it is, or the shape of one to fit.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum VariogramChoice {
+pub(crate) enum VariogramChoice {
     Fitted(Shape),
     Given(Variogram),
 }

@@ -25,7 +25,7 @@ struct Member {
 struct Members(Vec<Member>, HashMap<String, usize>);
 
 /// Reads `lon,lat,member,depth_km` and the speed of `phase` in km/s: `vp` or `vs`.
-pub fn read_ensemble(path: &Path, phase: Phase) -> Result<Ensemble, ReadError> {
+pub(crate) fn read_ensemble(path: &Path, phase: Phase) -> Result<Ensemble, ReadError> {
     let open =
         |speed: String| Table::open(path, &["lon", "lat", "member", "depth_km", &speed]).map(|table| (table, speed));
     let bare = format!("v{phase}").to_lowercase();

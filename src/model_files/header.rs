@@ -37,7 +37,7 @@ pub(super) fn cells(splitter: &mut CellSplitter, line: &str) -> Vec<String> {
 }
 
 impl Preamble {
-    pub fn is_geocsv(&self) -> bool {
+    pub(crate) fn is_geocsv(&self) -> bool {
         self.keywords().get("dataset").is_some_and(|value| value.to_lowercase().starts_with("geocsv"))
     }
 
@@ -49,7 +49,12 @@ impl Preamble {
     }
 
     /// The header of a table whose first row has `width` cells.
-    pub fn header(&self, request: &Request, splitter: &mut CellSplitter, width: usize) -> Result<Header, ReadError> {
+    pub(crate) fn header(
+        &self,
+        request: &Request,
+        splitter: &mut CellSplitter,
+        width: usize,
+    ) -> Result<Header, ReadError> {
         let named = |names: &[String]| names.iter().map(|name| Variable::named(name)).collect::<Vec<_>>();
         let titled = |line: &String| {
             // A comment's names may be parted by blanks or commas, whatever parts the numbers.

@@ -10,7 +10,7 @@ use crate::{
 
 /// What a file may leave unsaid. Each applies only to the files that do.
 #[derive(Debug, Clone, Default)]
-pub struct ModelOptions {
+pub(crate) struct ModelOptions {
     /// Names for the columns of a table without a header.
     pub columns: Vec<String>,
     /// The variable to read is the first of these that a file has.
@@ -33,11 +33,11 @@ pub(super) struct ModelFile {
 }
 
 impl Request<'_> {
-    pub fn fault(&self, problem: impl ToString) -> ReadError {
+    pub(crate) fn fault(&self, problem: impl ToString) -> ReadError {
         ReadError::in_file(self.path, problem.to_string())
     }
 
-    pub fn warn(&mut self, warning: impl AsRef<str>) {
+    pub(crate) fn warn(&mut self, warning: impl AsRef<str>) {
         self.log.warnings.push(format!("{}: {}", self.path.display(), warning.as_ref()));
     }
 }
@@ -47,7 +47,7 @@ pub(super) fn input_file(path: &Path, format: &str, sha256: String) -> InputFile
 }
 
 /// Stacks the models in these files, later ones over earlier ones. `None` if there are no files.
-pub fn read_background(
+pub(crate) fn read_background(
     paths: &[PathBuf],
     options: &ModelOptions,
     times: &TravelTimes,

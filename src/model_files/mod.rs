@@ -15,8 +15,8 @@ mod tests;
 mod variables;
 mod write;
 
-pub use ensemble::read_ensemble;
-pub use load::{ModelOptions, read_background};
-pub use prior::{prior_text, prior_text_with_rasters, read_prior};
-pub use variables::Unit;
-pub use write::write_speed_grid;
+pub(crate) use ensemble::read_ensemble;
+pub(crate) use load::{ModelOptions, read_background};
+pub(crate) use prior::{prior_text, prior_text_with_rasters, read_prior};
+pub(crate) use variables::Unit;
+pub(crate) use write::write_speed_grid;

@@ -33,13 +33,13 @@ struct Row {
 }
 
 impl Nodes {
-    pub fn new(variables: usize) -> Self {
+    pub(crate) fn new(variables: usize) -> Self {
         let values = vec![Vec::new(); variables];
         Self { axes: Default::default(), rows: Vec::new(), values, downward_steps: 0, last_depth_km: f64::NAN }
     }
 
     /// `coordinates` are longitude, latitude and depth.
-    pub fn add(&mut self, coordinates: [f64; 3], values: &[f32], line: usize) -> Result<(), Fault> {
+    pub(crate) fn add(&mut self, coordinates: [f64; 3], values: &[f32], line: usize) -> Result<(), Fault> {
         let place = std::array::from_fn(|axis| {
             let next = self.axes[axis].len() as u32;
             *self.axes[axis].entry((coordinates[axis] * STEPS_PER_UNIT).round() as i64).or_insert(next)
@@ -58,7 +58,7 @@ impl Nodes {
     }
 
     /// A depth that every node gives twice is a discontinuity, whose sides come in the order that the depths run in.
-    pub fn into_grid(
+    pub(crate) fn into_grid(
         self,
         request: &mut Request,
         labels: Vec<Variable>,

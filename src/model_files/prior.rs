@@ -16,7 +16,7 @@ const MAX_MAP_CELLS: usize = 10_000_000;
 
 /// A prior file that cannot be used.
 #[derive(Debug, thiserror::Error)]
-pub enum PriorFileError {
+pub(crate) enum PriorFileError {
     #[error(transparent)]
     Read(#[from] ReadError),
     #[error("{}: {problem}", path.display())]
@@ -62,7 +62,7 @@ struct AreaText {
 }
 
 /// Rasters are named from the file's own folder.
-pub fn read_prior(path: &Path) -> Result<Prior, PriorFileError> {
+pub(crate) fn read_prior(path: &Path) -> Result<Prior, PriorFileError> {
     let text: PriorText = toml::from_str(&read_text(path)?).map_err(in_file(path))?;
     let mut layers = Vec::new();
     for (number, given) in (1..).zip(text.layer) {
@@ -132,12 +132,12 @@ fn read_map(path: &Path, quantity: Quantity) -> Result<ValueMap, Box<dyn std::er
 }
 
 /// The file for a prior's typical values. What varies by place is left out.
-pub fn prior_text(prior: &Prior) -> String {
+pub(crate) fn prior_text(prior: &Prior) -> String {
     prior_text_with_rasters(prior, &[])
 }
 
 /// The same, naming a raster of `sigma_percent` for each of the first layers.
-pub fn prior_text_with_rasters(prior: &Prior, sigma_rasters: &[String]) -> String {
+pub(crate) fn prior_text_with_rasters(prior: &Prior, sigma_rasters: &[String]) -> String {
     let mut rasters =
         sigma_rasters.iter().map(|name| format!("sigma_percent_raster = {}\n", toml::Value::from(&**name)));
     let correlation = match prior.correlation {

@@ -14,7 +14,7 @@ const LARGEST_FRACTION: f32 = 0.3;
 
 /// The unit of a model's values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Unit {
+pub(crate) enum Unit {
     KmS,
     MS,
     Percent,
@@ -60,7 +60,7 @@ fn has_any(words: &[String], wanted: &[&str]) -> bool {
 }
 
 impl Variable {
-    pub fn named(name: &str) -> Self {
+    pub(crate) fn named(name: &str) -> Self {
         Self { name: name.to_owned(), ..Self::default() }
     }
 
@@ -73,7 +73,7 @@ impl Variable {
         words(&self.unit).into_iter().chain(words(&self.name).into_iter().skip(1)).collect()
     }
 
-    pub fn axis(&self) -> Option<Axis> {
+    pub(crate) fn axis(&self) -> Option<Axis> {
         let unit = words(&self.unit);
         let is_angle = unit.first().is_some_and(|word| word.starts_with("degree"));
         match self.stem().as_str() {
@@ -87,7 +87,7 @@ impl Variable {
     }
 
     /// A value of a vertical axis, or of a Moho map, in km below sea level.
-    pub fn depth_scale(&self) -> impl Fn(f64) -> f64 + use<> {
+    pub(crate) fn depth_scale(&self) -> impl Fn(f64) -> f64 + use<> {
         let in_metres = has_any(&self.unit_words(), &["m", "meter", "meters", "metre", "metres"]);
         let stem = self.stem();
         let is_up = self.is_positive_up || ["radius", "elevation", "height", "altitude"].contains(&stem.as_str());

@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// A row for each node, with a header that names the phase and the unit.
-pub fn write_speed_grid(sink: impl Write, grid: &SpeedGrid, phase: Phase) -> io::Result<()> {
+pub(crate) fn write_speed_grid(sink: impl Write, grid: &SpeedGrid, phase: Phase) -> io::Result<()> {
     let speed = format!("v{phase}").to_lowercase();
     let title = match grid.quantity {
         Quantity::SpeedKmS => format!("{speed}_km_s"),

@@ -7,10 +7,10 @@ const MAX_ITERATIONS: usize = 20_000;
 /// The iteration ran out before it met its tolerance.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
 #[error("conjugate gradients did not converge in {MAX_ITERATIONS} steps; larger error variances would help")]
-pub struct NoConvergence;
+pub(crate) struct NoConvergence;
 
 /// Improves `solution` until the preconditioned residual is `tolerance` times the right side's.
-pub fn solve(
+pub(crate) fn solve(
     multiply: impl Fn(&[f64]) -> Vec<f64>,
     precondition: impl Fn(&[f64]) -> Vec<f64>,
     right_side: &[f64],

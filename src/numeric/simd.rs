@@ -2,13 +2,13 @@
 
 /// Runs `work` compiled for the best instruction set found at run time. What it calls must be inlined into it.
 #[inline(always)]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
 /// exp(-x) for x >= 0, to 1e-14, in a form without branches or calls so that loops over it vectorise.
 #[inline(always)]
-pub fn decay(x: f64) -> f64 {
+pub(crate) fn decay(x: f64) -> f64 {
     // Adding this leaves the nearest whole number in a float's lowest bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
     // Stopping at exp(-80) keeps products of results clear of subnormal numbers, which are very slow.

@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
+pub(crate) fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
     let mut others = b.iter().peekable();
     let mut sum = 0.0;
     for (key, value) in a {
@@ -17,7 +17,7 @@ pub fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
 }
 
 #[inline]
-pub fn dot_dense(entries: &[(u32, f32)], dense: &[f64]) -> f64 {
+pub(crate) fn dot_dense(entries: &[(u32, f32)], dense: &[f64]) -> f64 {
     let (chunks, rest) = entries.as_chunks::<4>();
     let product = |&(index, value): &(u32, f32)| f64::from(value) * dense[index as usize];
     let mut sums = [0.0; 4];
@@ -28,14 +28,14 @@ pub fn dot_dense(entries: &[(u32, f32)], dense: &[f64]) -> f64 {
 }
 
 /// Every key that any of the vectors has, in order.
-pub fn keys<'a, K: Hash + Ord + Copy + 'a>(vectors: impl IntoIterator<Item = &'a Vec<(K, f32)>>) -> Vec<K> {
+pub(crate) fn keys<'a, K: Hash + Ord + Copy + 'a>(vectors: impl IntoIterator<Item = &'a Vec<(K, f32)>>) -> Vec<K> {
     let mut keys = Vec::from_iter(vectors.into_iter().flatten().map(|&(key, _)| key).collect::<FxHashSet<K>>());
     keys.sort_unstable();
     keys
 }
 
 /// The same matrix by columns: for each key, its rows in order. Iteration order depends only on the input.
-pub fn transpose<K: Hash + Eq>(
+pub(crate) fn transpose<K: Hash + Eq>(
     rows: impl IntoIterator<Item = impl IntoIterator<Item = (K, f32)>>,
 ) -> FxHashMap<K, Vec<(u32, f32)>> {
     let mut columns: FxHashMap<K, Vec<(u32, f32)>> = FxHashMap::default();
@@ -48,7 +48,7 @@ pub fn transpose<K: Hash + Eq>(
 }
 
 /// Adds a column times its own transpose to the lower triangle of `sum`.
-pub fn add_outer_product(sum: &mut faer::Mat<f64>, column: &[(u32, f32)]) {
+pub(crate) fn add_outer_product(sum: &mut faer::Mat<f64>, column: &[(u32, f32)]) {
     for (index, &(first, scale)) in column.iter().enumerate() {
         let target = sum.col_as_slice_mut(first as usize);
         for &(row, value) in &column[index..] {

@@ -1,21 +1,21 @@
 //! Summaries of samples. Each is NaN for an empty one.
 
 /// A normal variable lies within this many sigmas of its mean 90 % of the time.
-pub const Z_90: f64 = 1.645;
+pub(crate) const Z_90: f64 = 1.645;
 /// A two-dimensional normal variable lies within this many sigmas of its mean 90 % of the time.
-pub const RADIUS_90: f64 = 2.146;
+pub(crate) const RADIUS_90: f64 = 2.146;
 
-pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count
 }
 
-pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
+pub(crate) fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
     mean(values.into_iter().map(|value| value * value)).sqrt()
 }
 
 /// Interpolates linearly between order statistics.
-pub fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
+pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
     let mut sorted: Vec<f64> = values.into_iter().collect();
     if sorted.is_empty() {
         return f64::NAN;
@@ -26,12 +26,12 @@ pub fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
     if below == above { below } else { below + rank.fract() * (above - below) }
 }
 
-pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     quantile(values, 0.5)
 }
 
 /// The median absolute deviation, scaled to equal sigma for normal values.
-pub fn robust_sigma(values: &[f64]) -> f64 {
+pub(crate) fn robust_sigma(values: &[f64]) -> f64 {
     let centre = median(values.iter().copied());
     1.4826 * median(values.iter().map(|value| (value - centre).abs()))
 }

@@ -15,7 +15,7 @@ use super::dense::{Cholesky, NotPositiveDefinite, add_product, product};
 
 /// The lower triangles that an inversion passes through.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Stage {
+pub(crate) enum Stage {
     Matrix,
     /// L, where the matrix is L L'. Its diagonal tiles hold their inverses, which is all that is ever needed of them.
     Factor,
@@ -27,20 +27,20 @@ pub enum Stage {
 
 /// Names a tile; `row >= column`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct TileKey {
+pub(crate) struct TileKey {
     pub stage: Stage,
     pub row: usize,
     pub column: usize,
 }
 
 impl Stage {
-    pub fn tile(self, row: usize, column: usize) -> TileKey {
+    pub(crate) fn tile(self, row: usize, column: usize) -> TileKey {
         TileKey { stage: self, row, column }
     }
 }
 
 /// Keeps finished tiles.
-pub trait TileStore: Sync {
+pub(crate) trait TileStore: Sync {
     type Error: Send + From<NotPositiveDefinite>;
 
     fn has(&self, key: TileKey) -> bool;
@@ -53,7 +53,7 @@ pub trait TileStore: Sync {
 
 /// Holds two stages at most.
 #[derive(Debug, Default)]
-pub struct InMemory(RwLock<HashMap<TileKey, Arc<Mat<f64>>>>);
+pub(crate) struct InMemory(RwLock<HashMap<TileKey, Arc<Mat<f64>>>>);
 
 impl TileStore for InMemory {
     type Error = NotPositiveDefinite;
@@ -77,13 +77,13 @@ impl TileStore for InMemory {
 }
 
 /// The rows and columns of the tiles in a lower triangle `count` tiles wide.
-pub fn lower_tiles(count: usize) -> Vec<[usize; 2]> {
+pub(crate) fn lower_tiles(count: usize) -> Vec<[usize; 2]> {
     (0..count).flat_map(|row| (0..=row).map(move |column| [row, column])).collect()
 }
 
 /// From the [`Stage::Matrix`] tiles of a matrix `count` tiles wide, makes its [`Stage::Inverse`] tiles.
 /// Each thread works on four tiles at most at a time.
-pub fn invert<S: TileStore>(store: &S, count: usize) -> Result<(), S::Error> {
+pub(crate) fn invert<S: TileStore>(store: &S, count: usize) -> Result<(), S::Error> {
     let make = |key: TileKey, compute: &dyn Fn() -> Result<Mat<f64>, S::Error>| {
         if store.has(key) { Ok(()) } else { store.put(key, compute()?) }
     };

@@ -13,14 +13,14 @@ const SHARE_OF_DISTANCE: f64 = 0.01;
 
 /// Readings at one station that count as one datum.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Cluster {
+pub(crate) struct Cluster {
     /// Indices into [`Residuals::readings`].
     pub members: Vec<usize>,
     pub centre: Hypocentre,
 }
 
 /// Groups hypocentres. In order, each joins the nearest earlier leader within its radius, or becomes a leader.
-pub fn cluster(hypocentres: &[Hypocentre], radius_km: impl Fn(usize) -> f64) -> Vec<Vec<usize>> {
+pub(crate) fn cluster(hypocentres: &[Hypocentre], radius_km: impl Fn(usize) -> f64) -> Vec<Vec<usize>> {
     // Cells of a Cartesian lattice have no seam at the antimeridian or the poles, and unlike a k-d tree's
     // buckets they take any number of equal coordinates.
     let cell_km = 2.0 * (0..hypocentres.len()).map(&radius_km).fold(1e-3, f64::max);
@@ -46,7 +46,11 @@ pub fn cluster(hypocentres: &[Hypocentre], radius_km: impl Fn(usize) -> f64) -> 
 }
 
 /// [`cluster`], with the radii widened until there are at most `most` groups.
-pub fn cluster_at_most(hypocentres: &[Hypocentre], radius_km: impl Fn(usize) -> f64, most: usize) -> Vec<Vec<usize>> {
+pub(crate) fn cluster_at_most(
+    hypocentres: &[Hypocentre],
+    radius_km: impl Fn(usize) -> f64,
+    most: usize,
+) -> Vec<Vec<usize>> {
     let mut widening = 1.0;
     loop {
         let groups = cluster(hypocentres, |index| widening * radius_km(index));
@@ -58,7 +62,7 @@ pub fn cluster_at_most(hypocentres: &[Hypocentre], radius_km: impl Fn(usize) -> 
 }
 
 /// One station's readings as at most `most` clusters, or each alone if that is `None`.
-pub fn decluster(residuals: &Residuals, readings: &[usize], most: Option<usize>) -> Vec<Cluster> {
+pub(crate) fn decluster(residuals: &Residuals, readings: &[usize], most: Option<usize>) -> Vec<Cluster> {
     let hypocentre_of = |reading: usize| residuals.source_of(&residuals.readings[reading]).hypocentre;
     let hypocentres: Vec<Hypocentre> = readings.iter().map(|&reading| hypocentre_of(reading)).collect();
     let radius_km =

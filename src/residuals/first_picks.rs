@@ -12,7 +12,7 @@ use crate::{
 const CLEAR_LAG_S: f64 = 2.0;
 
 /// For each pick, its station if it is the earliest of `phase` there from its event, or else why not.
-pub fn first_picks(bulletin: &Bulletin, phase: Phase) -> Vec<Result<usize, Dropped>> {
+pub(crate) fn first_picks(bulletin: &Bulletin, phase: Phase) -> Vec<Result<usize, Dropped>> {
     let mut earliest: HashMap<(usize, usize), usize> = HashMap::new();
     let mut verdicts = Vec::with_capacity(bulletin.picks.len());
     for (index, pick) in bulletin.picks.iter().enumerate() {
@@ -34,7 +34,7 @@ pub fn first_picks(bulletin: &Bulletin, phase: Phase) -> Vec<Result<usize, Dropp
 
 /// Whether a pick named as a crustal wave (Pg, Pb, Sg, Sb) is just that, where the mantle wave came clearly
 /// earlier and was missed.
-pub fn is_late_crustal_wave(phase_name: &str, residual_s: f64, rays: &SourceRays, first: &Arrival) -> bool {
+pub(crate) fn is_late_crustal_wave(phase_name: &str, residual_s: f64, rays: &SourceRays, first: &Arrival) -> bool {
     if !phase_name.ends_with(['g', 'G', 'b', 'B', '*']) {
         return false;
     }

@@ -61,7 +61,7 @@ pub(super) fn drop_scattered_paths(listing: &mut Listing<'_>, phase: Phase) {
 
 /// A lasting step in a station's residuals.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct TimeJump {
+pub(crate) struct TimeJump {
     pub station: usize,
     /// Of the first event after the step.
     pub time: Time,
@@ -70,7 +70,7 @@ pub struct TimeJump {
 
 /// The largest step at each station that has a clear one. `values_s` has a value for each reading: its residual,
 /// or better its misfit, from which the part that follows the events' places is gone.
-pub fn time_jumps(residuals: &Residuals, values_s: &[f64]) -> Vec<TimeJump> {
+pub(crate) fn time_jumps(residuals: &Residuals, values_s: &[f64]) -> Vec<TimeJump> {
     let jump = |(station, members): (usize, Vec<usize>)| {
         let time_of = |member: usize| residuals.source_of(&residuals.readings[member]).time;
         let mut series: Vec<(Time, f64)> =

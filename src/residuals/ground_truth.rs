@@ -15,14 +15,14 @@ const ROUTINE_SIGMA_S: f64 = 1.0;
 
 /// A ground-truth (GT) level: the epicentre is within `km` of the truth, 9 times in 10.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct GroundTruth {
+pub(crate) struct GroundTruth {
     pub km: f64,
     pub basis: GtBasis,
 }
 
 /// Where a GT level comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum GtBasis {
+pub(crate) enum GtBasis {
     Stated,
     NetworkCriteria,
     Estimated,
@@ -31,7 +31,7 @@ pub enum GtBasis {
 }
 
 impl GtBasis {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Stated => "stated",
             Self::NetworkCriteria => "network",
@@ -42,18 +42,18 @@ impl GtBasis {
 }
 
 impl GroundTruth {
-    pub const UNKNOWN: Self = Self { km: 0.0, basis: GtBasis::Unknown };
+    pub(crate) const UNKNOWN: Self = Self { km: 0.0, basis: GtBasis::Unknown };
 
-    pub fn stated(km: f64) -> Self {
+    pub(crate) fn stated(km: f64) -> Self {
         Self { km, basis: GtBasis::Stated }
     }
 
-    pub fn stated_km(self) -> Option<f64> {
+    pub(crate) fn stated_km(self) -> Option<f64> {
         (self.basis == GtBasis::Stated).then_some(self.km)
     }
 
     /// The error along any one direction.
-    pub fn sigma_km(self) -> f64 {
+    pub(crate) fn sigma_km(self) -> f64 {
         self.km / RADIUS_90
     }
 

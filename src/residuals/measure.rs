@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Assumed for a P pick until a fit says better.
-pub const PICK_SIGMA_S: f64 = 0.5;
+pub(crate) const PICK_SIGMA_S: f64 = 0.5;
 /// The origin-time error that goes with each km of mislocation.
 const ORIGIN_SIGMA_S_PER_KM: f64 = 0.05;
 /// With fewer readings, a station's median could itself be a blunder.
@@ -23,7 +23,7 @@ const READINGS_FOR_MEDIAN: usize = 5;
 
 /// A pick, or a row of a residual table, and what became of it.
 #[derive(Debug, Clone)]
-pub struct Entry<'a> {
+pub(crate) struct Entry<'a> {
     /// Index into [`Listing::sources`].
     pub source: usize,
     pub code: &'a str,
@@ -41,14 +41,14 @@ impl Entry<'_> {
 
 /// Every reading of a bulletin, used or not, in the bulletin's order.
 #[derive(Debug, Clone)]
-pub struct Listing<'a> {
+pub(crate) struct Listing<'a> {
     pub sources: Vec<Source>,
     pub stations: &'a [Station],
     pub entries: Vec<Entry<'a>>,
 }
 
 impl<'a> Listing<'a> {
-    pub fn new(
+    pub(crate) fn new(
         bulletin: &'a Bulletin,
         times: &TravelTimes,
         background: Option<&Background>,
@@ -80,7 +80,7 @@ impl<'a> Listing<'a> {
     }
 
     /// The readings in use, and a count of the others.
-    pub fn to_residuals(&self) -> Residuals {
+    pub(crate) fn to_residuals(&self) -> Residuals {
         let mut dropped = BTreeMap::new();
         for reason in self.entries.iter().filter_map(|entry| entry.dropped) {
             *dropped.entry(reason.name().to_owned()).or_default() += 1;

@@ -11,12 +11,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use decluster::{Cluster, cluster, cluster_at_most, decluster};
-pub use first_picks::{first_picks, is_late_crustal_wave};
-pub use grooming::{TimeJump, time_jumps};
-pub use ground_truth::{GroundTruth, GtBasis};
-pub use measure::{Entry, Listing, PICK_SIGMA_S};
-pub use selection::{Dropped, NetworkRule, Selection};
+pub(crate) use decluster::{Cluster, cluster, cluster_at_most, decluster};
+pub(crate) use first_picks::{first_picks, is_late_crustal_wave};
+pub(crate) use grooming::{TimeJump, time_jumps};
+pub(crate) use ground_truth::{GroundTruth, GtBasis};
+pub(crate) use measure::{Entry, Listing, PICK_SIGMA_S};
+pub(crate) use selection::{Dropped, NetworkRule, Selection};
 
 use crate::{
     bulletin::{Station, Time},
@@ -24,13 +24,13 @@ use crate::{
 };
 
 /// The deepest source of the default surface.
-pub const CRUSTAL_DEPTH_KM: f64 = 40.0;
+pub(crate) const CRUSTAL_DEPTH_KM: f64 = 40.0;
 /// The depth of a source whose depth is not given, and of the default raster.
-pub const DEFAULT_DEPTH_KM: f64 = 10.0;
+pub(crate) const DEFAULT_DEPTH_KM: f64 = 10.0;
 
 /// A calibration event.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Source {
+pub(crate) struct Source {
     pub id: String,
     /// A ready residual table has none.
     pub time: Option<Time>,
@@ -40,7 +40,7 @@ pub struct Source {
 
 /// One station's first arrival from one event.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Reading {
+pub(crate) struct Reading {
     /// Index into [`Residuals::sources`].
     pub source: usize,
     /// Index into [`Residuals::stations`].
@@ -62,14 +62,14 @@ pub struct Reading {
 
 impl Reading {
     /// What is left for kriging.
-    pub fn unexplained_s(&self) -> f64 {
+    pub(crate) fn unexplained_s(&self) -> f64 {
         self.residual_s - self.background_s
     }
 }
 
 /// The readings in use.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Residuals {
+pub(crate) struct Residuals {
     pub sources: Vec<Source>,
     /// Every listed station, with or without readings.
     pub stations: Vec<Station>,
@@ -80,26 +80,26 @@ pub struct Residuals {
 
 impl Residuals {
     /// Indices of readings, for each station.
-    pub fn by_station(&self) -> Vec<Vec<usize>> {
+    pub(crate) fn by_station(&self) -> Vec<Vec<usize>> {
         group(self.stations.len(), self.readings.iter().map(|reading| reading.station))
     }
 
     /// Indices of readings, for each source.
-    pub fn by_source(&self) -> Vec<Vec<usize>> {
+    pub(crate) fn by_source(&self) -> Vec<Vec<usize>> {
         group(self.sources.len(), self.readings.iter().map(|reading| reading.source))
     }
 
-    pub fn source_of(&self, reading: &Reading) -> &Source {
+    pub(crate) fn source_of(&self, reading: &Reading) -> &Source {
         &self.sources[reading.source]
     }
 
     /// The sources that have readings.
-    pub fn used_sources(&self) -> impl Iterator<Item = &Source> {
+    pub(crate) fn used_sources(&self) -> impl Iterator<Item = &Source> {
         self.sources.iter().zip(self.by_source()).filter(|(_, readings)| !readings.is_empty()).map(|(source, _)| source)
     }
 
     /// The same sources and stations, with only the readings whose indices pass.
-    pub fn keeping(&self, keep: impl Fn(usize) -> bool) -> Self {
+    pub(crate) fn keeping(&self, keep: impl Fn(usize) -> bool) -> Self {
         let readings =
             (0..self.readings.len()).filter(|&index| keep(index)).map(|index| self.readings[index]).collect();
         Self { sources: self.sources.clone(), stations: self.stations.clone(), readings, dropped: BTreeMap::new() }
@@ -107,7 +107,7 @@ impl Residuals {
 }
 
 /// For each key below `count`, the positions at which it occurs.
-pub fn group(count: usize, keys: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
+pub(crate) fn group(count: usize, keys: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
     let mut groups = vec![Vec::new(); count];
     for (index, key) in keys.into_iter().enumerate() {
         groups[key].push(index);

@@ -9,7 +9,7 @@ use crate::{bulletin::Unplaced, earth::MAX_DISTANCE_DEG};
 
 /// Which readings to use.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Selection {
+pub(crate) struct Selection {
     pub rule: Option<NetworkRule>,
     pub max_depth_km: f64,
     pub min_distance_deg: f64,
@@ -21,7 +21,7 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub const MAX_RESIDUAL_S: f64 = 15.0;
+    pub(crate) const MAX_RESIDUAL_S: f64 = 15.0;
 }
 
 impl Default for Selection {
@@ -40,15 +40,15 @@ impl Default for Selection {
 
 /// The event criteria of Steck et al.: so many stations, and an azimuthal gap under so many degrees.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct NetworkRule {
+pub(crate) struct NetworkRule {
     pub min_stations: usize,
     pub max_gap_deg: f64,
     pub max_residual_s: f64,
 }
 
 impl NetworkRule {
-    pub const LOOSE: Self = Self { min_stations: 30, max_gap_deg: 180.0, max_residual_s: 5.0 };
-    pub const TIGHT: Self = Self { min_stations: 50, max_gap_deg: 90.0, max_residual_s: 10.0 };
+    pub(crate) const LOOSE: Self = Self { min_stations: 30, max_gap_deg: 180.0, max_residual_s: 5.0 };
+    pub(crate) const TIGHT: Self = Self { min_stations: 50, max_gap_deg: 90.0, max_residual_s: 10.0 };
 }
 
 impl FromStr for NetworkRule {
@@ -65,7 +65,7 @@ impl FromStr for NetworkRule {
 
 /// Why a reading is not used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Dropped {
+pub(crate) enum Dropped {
     OtherPhase,
     Unplaced(Unplaced),
     RejectedInTable,
@@ -84,7 +84,7 @@ pub enum Dropped {
 
 impl Dropped {
     /// As the `status` column gives it.
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::OtherPhase => "other_phase",
             Self::Unplaced(Unplaced::Unknown) => "unknown_station",

@@ -13,7 +13,7 @@ const SAMPLED_PATHS: usize = 40;
 
 impl Model {
     /// Each empirical bin, with the prior sigma of the path and local terms over paths of that length.
-    pub fn error_curve(&self) -> Vec<(DistanceBin, f64)> {
+    pub(crate) fn error_curve(&self) -> Vec<(DistanceBin, f64)> {
         let residuals = &self.residuals;
         let with_fitted = |bin: DistanceBin| {
             let mut probe = Probe::new(self);

@@ -7,8 +7,9 @@ mod predict;
 mod station;
 mod store;
 
-pub use model::{Model, Recipe, station_named};
-pub use plan::{GridPlan, GridRequest, Level, Rasters};
-pub use predict::{Correction, Query};
-pub use station::{Probe, Surface};
-pub use store::FORMAT_VERSION;
+pub(crate) use model::{Model, Recipe, station_named};
+pub(crate) use plan::{GridPlan, GridRequest, Level, Rasters};
+pub use predict::Correction;
+pub(crate) use predict::Query;
+pub(crate) use station::{Probe, Surface};
+pub(crate) use store::FORMAT_VERSION;

@@ -18,7 +18,7 @@ const SAME_SITE_KM: f64 = 2.0;
 
 /// A name that picks out no one station.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum UnknownStation {
+pub(crate) enum UnknownStation {
     #[error("station '{0}' is not among the listed stations")]
     Unlisted(String),
     #[error("station '{code}' has several sites; name one of {}", names.join(", "))]
@@ -27,7 +27,7 @@ pub enum UnknownStation {
 
 /// How a model was made.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Recipe {
+pub(crate) struct Recipe {
     pub software: String,
     pub inputs: Vec<InputFile>,
     pub base_model: Model1d,
@@ -39,7 +39,7 @@ pub struct Recipe {
 
 impl Recipe {
     /// The default choices.
-    pub fn new(times: &TravelTimes) -> Self {
+    pub(crate) fn new(times: &TravelTimes) -> Self {
         Self {
             software: concat!("sssc ", env!("CARGO_PKG_VERSION")).to_owned(),
             inputs: Vec::new(),
@@ -52,14 +52,14 @@ impl Recipe {
     }
 
     /// Equal fingerprints give equal models, so one that is already on disk need not be fitted again.
-    pub fn fingerprint(&self, residuals: &Residuals) -> String {
+    pub(crate) fn fingerprint(&self, residuals: &Residuals) -> String {
         sha256(&rmp_serde::to_vec(&(self, residuals)).expect("plain data serialise into memory"))
     }
 }
 
 /// Correction surfaces for one phase at a set of stations.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Model {
+pub(crate) struct Model {
     pub fingerprint: String,
     pub recipe: Recipe,
     pub residuals: Residuals,
@@ -69,14 +69,14 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn fit(recipe: Recipe, residuals: Residuals, host: Host<'_>) -> Result<Self, KrigingError> {
+    pub(crate) fn fit(recipe: Recipe, residuals: Residuals, host: Host<'_>) -> Result<Self, KrigingError> {
         let times = TravelTimes::new(&recipe.base_model, recipe.phase);
         let fit = kriging::fit(&residuals, &times, &recipe.settings, host)?;
         Ok(Self { fingerprint: recipe.fingerprint(&residuals), recipe, residuals, fit, times: times.into() })
     }
 
     /// Those of the same readings that pass, fitted by another method; or `None` if this model already is by that one.
-    pub fn refitted_by(
+    pub(crate) fn refitted_by(
         &self,
         method: Method,
         keep: impl Fn(&Reading) -> bool,
@@ -87,16 +87,16 @@ impl Model {
         (method != self.recipe.settings.method).then(refit).transpose()
     }
 
-    pub fn times(&self) -> &TravelTimes {
+    pub(crate) fn times(&self) -> &TravelTimes {
         self.times.get_or_init(|| TravelTimes::new(&self.recipe.base_model, self.recipe.phase))
     }
 
-    pub fn station_named(&self, name: &str) -> Result<usize, UnknownStation> {
+    pub(crate) fn station_named(&self, name: &str) -> Result<usize, UnknownStation> {
         station_named(&self.residuals.stations, name)
     }
 
     /// These stations in the list's order, or the default ones if no name is given.
-    pub fn stations_named(&self, names: &[String]) -> Result<Vec<usize>, UnknownStation> {
+    pub(crate) fn stations_named(&self, names: &[String]) -> Result<Vec<usize>, UnknownStation> {
         let named = names
             .iter()
             .map(|name| self.station_named(name))
@@ -104,26 +104,26 @@ impl Model {
         Ok(if named.is_empty() { self.default_stations() } else { named.into_iter().collect() })
     }
 
-    pub fn has_data(&self, station: usize) -> bool {
+    pub(crate) fn has_data(&self, station: usize) -> bool {
         !self.fit.stations[station].data.is_empty()
     }
 
-    pub fn stations_with_data(&self) -> Vec<usize> {
+    pub(crate) fn stations_with_data(&self) -> Vec<usize> {
         (0..self.fit.stations.len()).filter(|&station| self.has_data(station)).collect()
     }
 
     /// A listed station's surface, with or without data.
-    pub fn surface(&self, station: usize) -> Surface<'_> {
+    pub(crate) fn surface(&self, station: usize) -> Surface<'_> {
         Surface::new(self, self.residuals.stations[station].site, Some(station))
     }
 
     /// The surface of a site that has recorded nothing.
-    pub fn surface_at(&self, site: Site) -> Surface<'_> {
+    pub(crate) fn surface_at(&self, site: Site) -> Surface<'_> {
         Surface::new(self, site, None)
     }
 
     /// Which of the model's stations one from another list is.
-    pub fn index_of(&self, station: &Station) -> Option<usize> {
+    pub(crate) fn index_of(&self, station: &Station) -> Option<usize> {
         let (listed, is_there) = (&self.residuals.stations, |own: &Station| {
             own.site.position.distance_km(station.site.position) < SAME_SITE_KM
         });
@@ -132,12 +132,12 @@ impl Model {
     }
 
     /// The surface of a station from another list: its own if the model knows it, else that of a new site.
-    pub fn surface_of(&self, station: &Station) -> Surface<'_> {
+    pub(crate) fn surface_of(&self, station: &Station) -> Surface<'_> {
         self.index_of(station).map_or_else(|| self.surface_at(station.site), |index| self.surface(index))
     }
 
     /// For each reading: its residual less the correction at its source, and less its event's fitted error.
-    pub fn misfits_s(&self) -> Vec<f64> {
+    pub(crate) fn misfits_s(&self) -> Vec<f64> {
         let readings = self.residuals.readings.iter().zip(&self.fit.readings);
         readings
             .map(|(reading, fit)| reading.unexplained_s() - f64::from(fit.path_s + fit.local_s + fit.event_s))
@@ -146,7 +146,7 @@ impl Model {
 }
 
 /// The index of the station with this name, or of the only site with this code.
-pub fn station_named(stations: &[Station], name: &str) -> Result<usize, UnknownStation> {
+pub(crate) fn station_named(stations: &[Station], name: &str) -> Result<usize, UnknownStation> {
     if let Some(index) = stations.iter().position(|station| station.name == name) {
         return Ok(index);
     }

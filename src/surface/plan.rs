@@ -27,7 +27,7 @@ const BAND_NODES: usize = 400_000;
 
 /// What the user asked for. Whatever is missing is chosen from the data.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct GridRequest {
+pub(crate) struct GridRequest {
     pub region: Option<Region>,
     pub spacing_deg: Option<f64>,
     pub depths_km: Vec<f64>,
@@ -36,7 +36,7 @@ pub struct GridRequest {
 
 impl GridRequest {
     /// Fills what is missing from an earlier request.
-    pub fn or(self, earlier: Self) -> Self {
+    pub(crate) fn or(self, earlier: Self) -> Self {
         Self {
             region: self.region.or(earlier.region),
             spacing_deg: self.spacing_deg.or(earlier.spacing_deg),
@@ -48,27 +48,27 @@ impl GridRequest {
 
 /// The source depth of one pair of rasters.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Level {
+pub(crate) struct Level {
     pub depth_km: f64,
     /// Starts their file names: `P`, or `P.100km` for a depth that was asked for.
     pub prefix: String,
 }
 
 impl Level {
-    pub fn default_for(phase: Phase) -> Self {
+    pub(crate) fn default_for(phase: Phase) -> Self {
         Self { depth_km: DEFAULT_DEPTH_KM, prefix: phase.to_string() }
     }
 }
 
 /// The grid and depths that every station's rasters share.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct GridPlan {
+pub(crate) struct GridPlan {
     pub grid: Grid,
     pub levels: Vec<Level>,
 }
 
 impl GridPlan {
-    pub fn new(residuals: &Residuals, phase: Phase, request: &GridRequest) -> Result<Self, GridError> {
+    pub(crate) fn new(residuals: &Residuals, phase: Phase, request: &GridRequest) -> Result<Self, GridError> {
         let region = request.region.unwrap_or_else(|| default_region(residuals));
         let with_data = residuals.by_station().iter().filter(|readings| !readings.is_empty()).count();
         let nodes = (NETWORK_NODES / if with_data > 0 { with_data } else { residuals.stations.len().max(1) })
@@ -116,12 +116,12 @@ fn default_region(residuals: &Residuals) -> Region {
 }
 
 impl Model {
-    pub fn plan(&self, request: &GridRequest) -> Result<GridPlan, GridError> {
+    pub(crate) fn plan(&self, request: &GridRequest) -> Result<GridPlan, GridError> {
         GridPlan::new(&self.residuals, self.recipe.phase, request)
     }
 
     /// The stations with data, and those without where the model has something to say of them.
-    pub fn default_stations(&self) -> Vec<usize> {
+    pub(crate) fn default_stations(&self) -> Vec<usize> {
         let (with_data, listed) = (self.stations_with_data(), self.residuals.stations.len());
         let reaches_others = self.fit.paths.is_some() || self.recipe.background.is_some();
         if with_data.is_empty() || reaches_others && listed - with_data.len() <= MAX_IDLE_STATIONS {
@@ -134,13 +134,13 @@ impl Model {
 
 /// A surface on a grid, in the grid's storage order.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Rasters {
+pub(crate) struct Rasters {
     pub correction_s: Vec<f32>,
     pub variance_s2: Vec<f32>,
 }
 
 impl Surface<'_> {
-    pub fn rasters(&self, grid: &Grid, depth_km: f64) -> Result<Rasters, KrigingError> {
+    pub(crate) fn rasters(&self, grid: &Grid, depth_km: f64) -> Result<Rasters, KrigingError> {
         let mut rasters = Rasters::default();
         let mut sources = grid.nodes().map(|position| Hypocentre { position, depth_km }).peekable();
         while sources.peek().is_some() {

@@ -11,7 +11,7 @@ use crate::{
 
 /// A path to a listed station.
 #[derive(Debug, Clone, Copy)]
-pub struct Query {
+pub(crate) struct Query {
     pub station: usize,
     pub source: Hypocentre,
     /// Sizes the origin's error. Without it the event is typical of the bulletin.
@@ -32,7 +32,7 @@ pub struct Correction {
 
 impl Model {
     /// One answer for each query, in order.
-    pub fn predict(&self, queries: &[Query]) -> Result<Vec<Correction>, KrigingError> {
+    pub(crate) fn predict(&self, queries: &[Query]) -> Result<Vec<Correction>, KrigingError> {
         let mut by_station = group(self.residuals.stations.len(), queries.iter().map(|query| query.station));
         by_station.retain(|members| !members.is_empty());
         let of_station = |members: &Vec<usize>| {

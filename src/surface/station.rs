@@ -14,7 +14,7 @@ use crate::{
 const BATCH_PATHS: usize = 256;
 
 /// Corrections in seconds, to be added to the 1-D time, and the variances of their errors.
-pub struct Surface<'a> {
+pub(crate) struct Surface<'a> {
     model: &'a Model,
     pub site: Site,
     station: Option<usize>,
@@ -29,10 +29,10 @@ enum Kriged<'a> {
 }
 
 /// Scratch space for single evaluations. Keep one for a run of sources at the same depth.
-pub struct Probe(KernelTracer);
+pub(crate) struct Probe(KernelTracer);
 
 impl Probe {
-    pub fn new(model: &Model) -> Self {
+    pub(crate) fn new(model: &Model) -> Self {
         Self(KernelTracer::blending(model.times(), model.recipe.settings.frequency_hz))
     }
 }
@@ -52,7 +52,7 @@ impl<'a> Surface<'a> {
     }
 
     /// There is a fixed cost for each call, so give it all the sources at once.
-    pub fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
+    pub(crate) fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
         let mut estimates = match &self.kriged {
             Kriged::Alone(local) => local.estimates(sources)?,
             Kriged::Jointly(paths) => paths.estimates(sources)?,
@@ -68,7 +68,7 @@ impl<'a> Surface<'a> {
     }
 
     /// The correction alone, with no fixed cost.
-    pub fn correction_s(&self, probe: &mut Probe, source: Hypocentre) -> Result<f64, KrigingError> {
+    pub(crate) fn correction_s(&self, probe: &mut Probe, source: Hypocentre) -> Result<f64, KrigingError> {
         let kriged_s = match &self.kriged {
             Kriged::Alone(local) => local.correction_s(&source)?,
             Kriged::Jointly(paths) => paths.correction_s(&mut probe.0, source),
@@ -77,7 +77,7 @@ impl<'a> Surface<'a> {
     }
 
     /// Corrections without their variances, which is much quicker.
-    pub fn corrections_s(&self, sources: &[Hypocentre]) -> Result<Vec<f64>, KrigingError> {
+    pub(crate) fn corrections_s(&self, sources: &[Hypocentre]) -> Result<Vec<f64>, KrigingError> {
         sources
             .par_iter()
             .with_min_len(64)
@@ -86,7 +86,7 @@ impl<'a> Surface<'a> {
     }
 
     /// The variance that the correction would have without any data.
-    pub fn prior_variance_s2(&self, probe: &mut Probe, source: Hypocentre) -> f64 {
+    pub(crate) fn prior_variance_s2(&self, probe: &mut Probe, source: Hypocentre) -> f64 {
         match &self.kriged {
             Kriged::Alone(_) => self.variogram.sill_s2(),
             Kriged::Jointly(paths) => paths.prior_variance_s2(&mut probe.0, source),
@@ -94,13 +94,13 @@ impl<'a> Surface<'a> {
     }
 
     /// The variance of a new pick's reading error here.
-    pub fn pick_variance_s2(&self, distance_deg: f64, stated_sigma_s: Option<f64>) -> f64 {
+    pub(crate) fn pick_variance_s2(&self, distance_deg: f64, stated_sigma_s: Option<f64>) -> f64 {
         let factor = self.station.map_or(1.0, |station| self.model.fit.stations[station].pick_factor);
         factor * self.model.fit.noise.new_pick_variance_s2(distance_deg, stated_sigma_s)
     }
 
     /// What pick and origin errors add to a new residual's variance. Without `gt_km` the event is typical of the bulletin.
-    pub fn noise_variance_s2(&self, path: &Prediction, gt_km: Option<f64>) -> f64 {
+    pub(crate) fn noise_variance_s2(&self, path: &Prediction, gt_km: Option<f64>) -> f64 {
         self.model.fit.noise.new_residual_variance_s2(
             self.pick_variance_s2(path.arc.distance_deg, None),
             gt_km,
@@ -109,7 +109,7 @@ impl<'a> Surface<'a> {
     }
 
     /// Of what the local term and the picks' errors have to explain.
-    pub fn empirical_variogram(&self) -> Vec<LagBin> {
+    pub(crate) fn empirical_variogram(&self) -> Vec<LagBin> {
         let (residuals, fits) = (&self.model.residuals, &self.model.fit.readings);
         let own = residuals.readings.iter().zip(fits).filter(|(reading, _)| Some(reading.station) == self.station);
         let values = own.map(|(reading, fit)| {
@@ -120,7 +120,7 @@ impl<'a> Surface<'a> {
 
     /// For each source, the covariance of its corrections' errors at some stations of one model.
     /// Stations that were kriged alone have independent errors.
-    pub fn covariances_s2(events: &[(Hypocentre, Vec<&Self>)]) -> Result<Vec<Mat<f64>>, KrigingError> {
+    pub(crate) fn covariances_s2(events: &[(Hypocentre, Vec<&Self>)]) -> Result<Vec<Mat<f64>>, KrigingError> {
         let jointly = |surface: &&'_ Self| matches!(surface.kriged, Kriged::Jointly(_));
         if !events.iter().flat_map(|(_, surfaces)| surfaces).all(jointly) {
             return Self::independent_covariances_s2(events);

@@ -16,13 +16,13 @@ use crate::{
 };
 
 /// Of the output folder as a whole.
-pub const FORMAT_VERSION: u32 = 1;
+pub(crate) const FORMAT_VERSION: u32 = 1;
 const SIGNATURE: &[u8] = b"SSSC MODEL\n";
 const CHECKSUM_BYTES: usize = 64;
 
 /// A model that cannot be opened.
 #[derive(Debug, thiserror::Error)]
-pub enum StoreError {
+pub(crate) enum StoreError {
     #[error(transparent)]
     File(#[from] FileError),
     #[error("{} holds no fitted {}model; make one with 'sssc build' or 'sssc fit'", folder.display(), phase.map(|phase| format!("{phase} ")).unwrap_or_default())]
@@ -34,11 +34,11 @@ pub enum StoreError {
 }
 
 impl Model {
-    pub fn file_name(phase: Phase) -> String {
+    pub(crate) fn file_name(phase: Phase) -> String {
         format!("{phase}.model")
     }
 
-    pub fn save(&self, folder: &Path) -> Result<(), FileError> {
+    pub(crate) fn save(&self, folder: &Path) -> Result<(), FileError> {
         write_whole(&folder.join(Self::file_name(self.recipe.phase)), |file| {
             let body = rmp_serde::to_vec(self).map_err(io::Error::other)?;
             [SIGNATURE, &FORMAT_VERSION.to_le_bytes(), sha256(&body).as_bytes(), &body]
@@ -48,14 +48,14 @@ impl Model {
     }
 
     /// The phase of the folder's model: `wanted`, or without it P, or S if that is all there is.
-    pub fn phase_in(folder: &Path, wanted: Option<Phase>) -> Result<Phase, StoreError> {
+    pub(crate) fn phase_in(folder: &Path, wanted: Option<Phase>) -> Result<Phase, StoreError> {
         let mut phases = [Phase::P, Phase::S].into_iter().filter(|&phase| wanted.is_none_or(|wanted| wanted == phase));
         phases
             .find(|&phase| folder.join(Self::file_name(phase)).exists())
             .ok_or_else(|| StoreError::Missing { folder: folder.to_owned(), phase: wanted })
     }
 
-    pub fn open(folder: &Path, phase: Option<Phase>) -> Result<Self, StoreError> {
+    pub(crate) fn open(folder: &Path, phase: Option<Phase>) -> Result<Self, StoreError> {
         let path = folder.join(Self::file_name(Self::phase_in(folder, phase)?));
         let bytes = fs::read(&path).map_err(FileError::on("read", &path))?;
         let damaged = |cause: &str| StoreError::Damaged { path: path.clone(), cause: cause.to_owned() };

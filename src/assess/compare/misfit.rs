@@ -9,12 +9,12 @@ use crate::{
 };
 
 /// The cells of Figure 4 of Reiter et al.
-pub const BIN_DEG: f64 = 0.25;
-pub const BIN_S: f64 = 0.5;
+pub(crate) const BIN_DEG: f64 = 0.25;
+pub(crate) const BIN_S: f64 = 0.5;
 
 /// Over all readings.
 #[derive(Debug, Clone, Copy)]
-pub struct Misfit {
+pub(crate) struct Misfit {
     pub mean_s: f64,
     pub rms_s: f64,
     /// With each event's mean taken out, as a locator's origin time does. NaN if no event has readings enough.
@@ -24,7 +24,7 @@ pub struct Misfit {
 }
 
 impl Misfit {
-    pub fn new(residuals: &Residuals) -> Self {
+    pub(crate) fn new(residuals: &Residuals) -> Self {
         let values_s: Vec<f64> = residuals.readings.iter().map(Reading::unexplained_s).collect();
         let mut demeaned_s = Vec::new();
         for members in residuals.by_source().iter().filter(|members| members.len() >= MIN_EVENT_READINGS) {
@@ -40,14 +40,14 @@ impl Misfit {
     }
 
     /// The figure that models are ranked by.
-    pub fn ranked_s(&self) -> f64 {
+    pub(crate) fn ranked_s(&self) -> f64 {
         if self.demeaned_s.is_nan() { self.rms_s } else { self.demeaned_s }
     }
 }
 
 /// The readings within one degree of distance.
 #[derive(Debug, Clone, Copy)]
-pub struct MisfitBin {
+pub(crate) struct MisfitBin {
     /// The mean distance.
     pub distance_deg: f64,
     pub readings: usize,
@@ -58,7 +58,7 @@ pub struct MisfitBin {
     pub rms_s: f64,
 }
 
-pub fn misfit_by_distance(residuals: &Residuals) -> Vec<MisfitBin> {
+pub(crate) fn misfit_by_distance(residuals: &Residuals) -> Vec<MisfitBin> {
     let mut bins: BTreeMap<usize, Vec<&Reading>> = BTreeMap::new();
     residuals.readings.iter().for_each(|reading| bins.entry(reading.distance_deg as usize).or_default().push(reading));
     let summary = |readings: Vec<&Reading>| {
@@ -76,7 +76,7 @@ pub fn misfit_by_distance(residuals: &Residuals) -> Vec<MisfitBin> {
 }
 
 /// How many readings fall in each cell, by the distance in [`BIN_DEG`] and residual in [`BIN_S`] at which it starts.
-pub fn histogram(residuals: &Residuals) -> BTreeMap<[i32; 2], usize> {
+pub(crate) fn histogram(residuals: &Residuals) -> BTreeMap<[i32; 2], usize> {
     let mut counts = BTreeMap::new();
     for reading in &residuals.readings {
         let cell = [reading.distance_deg / BIN_DEG, reading.unexplained_s() / BIN_S].map(|steps| steps.floor() as i32);

@@ -3,7 +3,7 @@
 
 mod misfit;
 
-pub use misfit::{BIN_DEG, BIN_S, Misfit, MisfitBin, histogram, misfit_by_distance};
+pub(crate) use misfit::{BIN_DEG, BIN_S, Misfit, MisfitBin, histogram, misfit_by_distance};
 
 use super::{
     locate::{Network, Options, locate},
@@ -23,7 +23,7 @@ use crate::{
 const SAMPLED_PATHS: usize = 1000;
 
 /// Each model's residuals for the same readings: those that the selection keeps under every model.
-pub fn common_residuals(bulletin: &Bulletin, recipes: &[Recipe]) -> Vec<Residuals> {
+pub(crate) fn common_residuals(bulletin: &Bulletin, recipes: &[Recipe]) -> Vec<Residuals> {
     let listing = |recipe: &Recipe| {
         let times = TravelTimes::new(&recipe.base_model, recipe.phase);
         Listing::new(bulletin, &times, recipe.background.as_ref(), &recipe.selection)
@@ -38,7 +38,7 @@ pub fn common_residuals(bulletin: &Bulletin, recipes: &[Recipe]) -> Vec<Residual
 
 /// Locates the GT events with a model's own times, at their true depths: with all their stations, and with sparse
 /// subsets. Every model gets the same subsets and the same weights, and learns nothing from the bulletin.
-pub fn mislocations(
+pub(crate) fn mislocations(
     recipe: &Recipe,
     residuals: &Residuals,
     gt_km: f64,
@@ -62,7 +62,7 @@ pub fn mislocations(
 
 /// The RMS delay that a fit's heterogeneity, path and local, gives the bulletin's paths before any is mapped.
 /// Sigmas and lengths trade off against each other, and this one figure does not.
-pub fn leftover_sigma_s(model: &Model) -> f64 {
+pub(crate) fn leftover_sigma_s(model: &Model) -> f64 {
     let (residuals, mut tracer) =
         (&model.residuals, KernelTracer::new(model.times(), model.recipe.settings.frequency_hz));
     let sample = residuals.readings.iter().step_by(residuals.readings.len().div_ceil(SAMPLED_PATHS).max(1));
@@ -79,7 +79,7 @@ pub fn leftover_sigma_s(model: &Model) -> f64 {
 
 /// For each model, from one figure of each kind in which less is better: its rank by the mean of its ranks, from 1.
 /// A tie goes to the first kind. A missing figure comes last, and so counts for nothing if all are missing.
-pub fn ranks(figures: &[[Option<f64>; 3]]) -> Vec<usize> {
+pub(crate) fn ranks(figures: &[[Option<f64>; 3]]) -> Vec<usize> {
     let rank = |own: &[Option<f64>; 3], kind: usize| {
         let value = |figures: &[Option<f64>; 3]| figures[kind].unwrap_or(f64::INFINITY);
         figures.iter().filter(|other| value(other) < value(own)).count()

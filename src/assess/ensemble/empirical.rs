@@ -11,7 +11,7 @@ const MIN_BIN_READINGS: usize = 10;
 
 /// A straight line through the RMS misfits of one-degree bins, each weighted by its readings.
 #[derive(Debug, Clone)]
-pub struct ErrorLine {
+pub(crate) struct ErrorLine {
     pub bins: Vec<MisfitBin>,
     /// E0: picks, origins and station terms.
     pub offset_s: f64,
@@ -24,7 +24,7 @@ pub struct ErrorLine {
 
 impl ErrorLine {
     /// `None` with fewer than three bins.
-    pub fn fit(residuals: &Residuals, times: &TravelTimes, [near_deg, far_deg]: [f64; 2]) -> Option<Self> {
+    pub(crate) fn fit(residuals: &Residuals, times: &TravelTimes, [near_deg, far_deg]: [f64; 2]) -> Option<Self> {
         let within = residuals.keeping(|index| (near_deg..far_deg).contains(&residuals.readings[index].distance_deg));
         let mut bins = misfit_by_distance(&within);
         bins.retain(|bin| bin.readings >= MIN_BIN_READINGS);

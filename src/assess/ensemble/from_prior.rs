@@ -37,7 +37,7 @@ pub(super) struct FieldSlice {
 }
 
 impl FieldSlice {
-    pub fn new(field: &Field, case: Case, columns: &[Position], seed: u64) -> Self {
+    pub(crate) fn new(field: &Field, case: Case, columns: &[Position], seed: u64) -> Self {
         let depths_km = field.sample_depths_km();
         let values_at = |position: Position, depth_km: f64| -> Sensitivity {
             let values = field.values_at(position, depth_km);

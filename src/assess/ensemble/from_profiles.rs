@@ -37,7 +37,7 @@ pub(super) struct ProfileSlice<'a> {
 }
 
 impl<'a> ProfileSlice<'a> {
-    pub fn new(
+    pub(crate) fn new(
         run: &MonteCarlo<'_>,
         ensemble: &'a Ensemble,
         length_km: Option<f64>,

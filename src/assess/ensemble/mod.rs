@@ -8,9 +8,9 @@ mod spread;
 #[cfg(test)]
 mod tests;
 
-pub use empirical::ErrorLine;
-pub use similarity::Transect;
-pub use spread::Spread;
+pub(crate) use empirical::ErrorLine;
+pub(crate) use similarity::Transect;
+pub(crate) use spread::Spread;
 
 use crate::{
     covariance::{Ensemble, Prior},
@@ -19,7 +19,7 @@ use crate::{
 
 /// Where realisations come from.
 #[derive(Debug, Clone)]
-pub enum Uncertainty {
+pub(crate) enum Uncertainty {
     /// Point-wise sigmas and correlation lengths.
     Prior(Prior),
     Profiles {
@@ -31,16 +31,16 @@ pub enum Uncertainty {
 
 /// How the model's errors are correlated horizontally.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Case {
+pub(crate) enum Case {
     Uncorrelated,
     Realistic,
     Maximal,
 }
 
 impl Case {
-    pub const ALL: [Self; 3] = [Self::Uncorrelated, Self::Realistic, Self::Maximal];
+    pub(crate) const ALL: [Self; 3] = [Self::Uncorrelated, Self::Realistic, Self::Maximal];
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Uncorrelated => "uncorrelated",
             Self::Realistic => "realistic",
@@ -51,7 +51,7 @@ impl Case {
 
 /// An average model, its uncertainty, and how to sample it.
 #[derive(Debug, Clone, Copy)]
-pub struct MonteCarlo<'a> {
+pub(crate) struct MonteCarlo<'a> {
     pub times: &'a TravelTimes,
     /// `None` for the 1-D model.
     pub average: Option<&'a Background>,

@@ -14,7 +14,7 @@ const DEPTH_SAMPLES: usize = 80;
 
 /// The average model at evenly spaced points of a great circle, about a node apart.
 #[derive(Debug, Clone)]
-pub struct Transect {
+pub(crate) struct Transect {
     pub step_deg: f64,
     pub points: Vec<Position>,
     /// For each point, at each depth that is uncertain: speed over the mean uncertainty there.
@@ -22,7 +22,7 @@ pub struct Transect {
 }
 
 impl Transect {
-    pub fn new(run: &MonteCarlo<'_>, arc: &GreatCircle) -> Self {
+    pub(crate) fn new(run: &MonteCarlo<'_>, arc: &GreatCircle) -> Self {
         let (spacing_deg, [top_km, bottom_km]) = match run.uncertainty {
             Uncertainty::Prior(_) => (SPACING_DEG, DEPTHS_KM),
             Uncertainty::Profiles { ensemble, .. } => (
@@ -55,7 +55,7 @@ impl Transect {
 
     /// 0 for the same model, and above 1 where the two differ by more than their uncertainty.
     /// NaN if nothing on the transect is uncertain.
-    pub fn similarity(&self, first: usize, second: usize) -> f64 {
+    pub(crate) fn similarity(&self, first: usize, second: usize) -> f64 {
         mean(self.scaled_speeds[first].iter().zip(&self.scaled_speeds[second]).map(|(a, b)| (a - b).abs()))
     }
 
@@ -77,7 +77,7 @@ fn sigma(run: &MonteCarlo<'_>, position: Position, depth_km: f64) -> Option<f64>
 
 impl MonteCarlo<'_> {
     /// The exponential correlation length that gives a long ray the variance that it has in this case.
-    pub fn horizontal_km(&self, ensemble: &Ensemble, length_km: Option<f64>, case: Case) -> f64 {
+    pub(crate) fn horizontal_km(&self, ensemble: &Ensemble, length_km: Option<f64>, case: Case) -> f64 {
         let from_similarity_km = || {
             let columns = ensemble.median.maps.lons_deg.len();
             let rows = ensemble.nodes.chunks(columns);

@@ -29,7 +29,7 @@ struct Moments {
 
 /// The uncertainty of times from one place, on slices in some directions.
 #[derive(Debug, Clone)]
-pub struct Spread {
+pub(crate) struct Spread {
     case: Case,
     origin: Position,
     reach_deg: f64,
@@ -40,7 +40,7 @@ pub struct Spread {
 
 /// The uncertainty at one distance, over all of a spread's slices.
 #[derive(Debug, Clone, Copy)]
-pub struct ErrorAtDistance {
+pub(crate) struct ErrorAtDistance {
     pub distance_deg: f64,
     /// In the 1-D model.
     pub time_s: f64,
@@ -54,7 +54,7 @@ pub struct ErrorAtDistance {
 impl MonteCarlo<'_> {
     /// Traces every realisation along each arc, for sources at each depth. There must be an arc, and all must have
     /// the same start and length.
-    pub fn spread(&self, case: Case, arcs: &[GreatCircle], depths_km: &[f64], on_slice: impl Fn()) -> Spread {
+    pub(crate) fn spread(&self, case: Case, arcs: &[GreatCircle], depths_km: &[f64], on_slice: impl Fn()) -> Spread {
         let (origin, reach_deg) = (Position::from_vector(arcs[0].unit_at(0.0)), arcs[0].distance_deg);
         let solver =
             self.average.map_or_else(|| SliceSolver::new(self.times), |average| average.slice_solver(self.times));
@@ -119,7 +119,7 @@ impl MonteCarlo<'_> {
     }
 
     /// For sources at one of the spread's depths: at each whole degree, and at the end of the slices.
-    pub fn errors_by_distance(&self, spread: &Spread, level: usize) -> Vec<ErrorAtDistance> {
+    pub(crate) fn errors_by_distance(&self, spread: &Spread, level: usize) -> Vec<ErrorAtDistance> {
         let (depth_km, moho_km) = (spread.depths_km[level], self.times.model().moho_km);
         let rays = self.times.rays_from(depth_km);
         let at = |distance_deg: f64| {
@@ -171,7 +171,7 @@ impl Spread {
     }
 
     /// Sigma at each node, from slices that go evenly round from north. NaN past their reach.
-    pub fn raster_s(&self, grid: &Grid, level: usize) -> Vec<f32> {
+    pub(crate) fn raster_s(&self, grid: &Grid, level: usize) -> Vec<f32> {
         let at = |position: Position| {
             let arc = GreatCircle::between(self.origin, position);
             let place = arc.azimuth_deg / 360.0 * self.slices.len() as f64;

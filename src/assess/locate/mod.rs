@@ -9,7 +9,7 @@ mod start;
 
 use rayon::prelude::*;
 
-pub use network::Network;
+pub(crate) use network::Network;
 
 use crate::{
     bulletin::Bulletin,
@@ -25,7 +25,7 @@ const COVARIANCE_HOLDS_KM: f64 = 15.0;
 
 /// A first arrival.
 #[derive(Debug, Clone, Copy)]
-pub struct Observation<'a> {
+pub(crate) struct Observation<'a> {
     /// Index into the network's stations.
     pub station: usize,
     /// After any one instant, the same for all of an event's picks.
@@ -36,7 +36,7 @@ pub struct Observation<'a> {
 
 /// An event to locate.
 #[derive(Debug, Clone)]
-pub struct Sighting<'a> {
+pub(crate) struct Sighting<'a> {
     /// One of the places from which the search starts. Its depth is the fixed one.
     pub guess: Hypocentre,
     /// How well the guess is known, where it serves as the truth to score a location by. Locating ignores it.
@@ -46,7 +46,7 @@ pub struct Sighting<'a> {
 
 impl<'a> Sighting<'a> {
     /// One for each event, timed from its catalogue origin.
-    pub fn of_bulletin(bulletin: &'a Bulletin, phase: Phase) -> Vec<Self> {
+    pub(crate) fn of_bulletin(bulletin: &'a Bulletin, phase: Phase) -> Vec<Self> {
         let mut sightings: Vec<Self> = bulletin
             .events
             .iter()
@@ -67,7 +67,7 @@ impl<'a> Sighting<'a> {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Options {
+pub(crate) struct Options {
     pub fix_depth: bool,
     /// Ignore the correlation between stations, as most locators do.
     pub diagonal: bool,
@@ -81,7 +81,7 @@ impl Options {
 
 /// The 90 % confidence ellipse of an epicentre.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Ellipse {
+pub(crate) struct Ellipse {
     pub semi_major_km: f64,
     pub semi_minor_km: f64,
     /// Of the long axis, clockwise from north, 0 to 180.
@@ -89,12 +89,12 @@ pub struct Ellipse {
 }
 
 impl Ellipse {
-    pub fn area_km2(&self) -> f64 {
+    pub(crate) fn area_km2(&self) -> f64 {
         std::f64::consts::PI * self.semi_major_km * self.semi_minor_km
     }
 
     /// Whether it holds a point at this distance and azimuth from its centre, once widened by that point's own GT level.
-    pub fn holds(&self, distance_km: f64, azimuth_deg: f64, gt_km: f64) -> bool {
+    pub(crate) fn holds(&self, distance_km: f64, azimuth_deg: f64, gt_km: f64) -> bool {
         let (across, along) = (azimuth_deg - self.strike_deg).to_radians().sin_cos();
         distance_km * (along / self.semi_major_km.hypot(gt_km)).hypot(across / self.semi_minor_km.hypot(gt_km)) <= 1.0
     }
@@ -102,7 +102,7 @@ impl Ellipse {
 
 /// A converged solution.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Location {
+pub(crate) struct Location {
     pub hypocentre: Hypocentre,
     /// On the observations' clock.
     pub origin_s: f64,
@@ -114,7 +114,7 @@ pub struct Location {
 
 /// Why an event has no location.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Failure {
+pub(crate) enum Failure {
     TooFewPicks,
     Unconstrained,
     NoConvergence,
@@ -122,7 +122,7 @@ pub enum Failure {
 }
 
 impl Failure {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::TooFewPicks => "too_few_picks",
             Self::Unconstrained => "unconstrained",
@@ -132,10 +132,10 @@ impl Failure {
     }
 }
 
-pub type Outcome = Result<Location, Failure>;
+pub(crate) type Outcome = Result<Location, Failure>;
 
 /// One outcome for each sighting. `on_located` is told how many more are done.
-pub fn locate(
+pub(crate) fn locate(
     network: &Network<'_>,
     sightings: &[Sighting<'_>],
     options: Options,

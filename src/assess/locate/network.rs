@@ -17,7 +17,7 @@ use crate::{
 /// Where the 1-D model's own error is tabulated.
 const TABLE_DISTANCES_DEG: [f64; 14] = [0.0, 0.3, 1.0, 2.0, 4.0, 7.0, 10.0, 15.0, 18.0, 22.0, 30.0, 50.0, 100.0, 180.0];
 
-pub struct Network<'a> {
+pub(crate) struct Network<'a> {
     pub(super) times: &'a TravelTimes,
     pub(super) stations: &'a [Station],
     pub(super) model: Option<&'a Model>,
@@ -27,7 +27,7 @@ pub struct Network<'a> {
 
 impl<'a> Network<'a> {
     /// With 1-D times alone. Their errors grow with distance as the default prior has it, and count as independent.
-    pub fn uncorrected(times: &'a TravelTimes, stations: &'a [Station]) -> Self {
+    pub(crate) fn uncorrected(times: &'a TravelTimes, stations: &'a [Station]) -> Self {
         let (moho_km, source) =
             (times.model().moho_km, Hypocentre { position: Position { lat: 0.0, lon: 0.0 }, depth_km: 10.0 });
         let (prior, mut tracer) = (Prior::starting(moho_km), KernelTracer::new(times, None));
@@ -42,7 +42,7 @@ impl<'a> Network<'a> {
     }
 
     /// With a model's corrections. A station that the model does not know gets the surface of a new site.
-    pub fn corrected(model: &'a Model, stations: &'a [Station]) -> Self {
+    pub(crate) fn corrected(model: &'a Model, stations: &'a [Station]) -> Self {
         Self {
             model: Some(model),
             surfaces: stations.iter().map(|_| OnceLock::new()).collect(),

@@ -21,11 +21,11 @@ const BINS: usize = 21;
 const LEAST_WEIGHT: f64 = 0.01;
 /// Borrowing is called safe where its error is at most this share of the error without a correction,
 /// which is to halve the variance; and of no use from the second on.
-pub const SAFE_SHARE: f64 = 0.7;
+pub(crate) const SAFE_SHARE: f64 = 0.7;
 const USELESS_SHARE: f64 = 0.95;
 
 /// The stations with data of a joint model, ready to be ranked for any site.
-pub struct Donors<'a> {
+pub(crate) struct Donors<'a> {
     model: &'a Model,
     sources: Vec<Hypocentre>,
     /// The share of event-station pairs that have a reading, by distance.
@@ -36,7 +36,7 @@ pub struct Donors<'a> {
 
 /// One station as a surrogate.
 #[derive(Debug, Clone, Copy)]
-pub struct Candidate {
+pub(crate) struct Candidate {
     pub station: usize,
     pub separation_km: f64,
     /// The RMS error of its surface at the site, without pick or origin errors.
@@ -45,7 +45,7 @@ pub struct Candidate {
 
 /// The choices open to one site.
 #[derive(Debug, Clone)]
-pub struct Assessment {
+pub(crate) struct Assessment {
     /// Best first.
     pub ranking: Vec<Candidate>,
     pub uncorrected_s: f64,
@@ -54,14 +54,14 @@ pub struct Assessment {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub(crate) enum Verdict {
     Safe,
     Marginal,
     Useless,
 }
 
 impl Verdict {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Safe => "safe",
             Self::Marginal => "marginal",
@@ -71,7 +71,7 @@ impl Verdict {
 }
 
 impl Assessment {
-    pub fn verdict(&self, candidate: &Candidate) -> Verdict {
+    pub(crate) fn verdict(&self, candidate: &Candidate) -> Verdict {
         match candidate.error_s / self.uncorrected_s {
             ..=SAFE_SHARE => Verdict::Safe,
             ..USELESS_SHARE => Verdict::Marginal,
@@ -85,7 +85,7 @@ fn bin_of(distance_deg: f64) -> usize {
 }
 
 impl<'a> Donors<'a> {
-    pub fn new(model: &'a Model) -> Result<Self, KrigingError> {
+    pub(crate) fn new(model: &'a Model) -> Result<Self, KrigingError> {
         let all: Vec<Hypocentre> = model.residuals.used_sources().map(|source| source.hypocentre).collect();
         let sources: Vec<Hypocentre> = all.iter().copied().step_by(all.len().div_ceil(SOURCES).max(1)).collect();
         let of_station = |station: usize| Ok((station, model.surface(station).corrections_s(&sources)?));
@@ -104,7 +104,7 @@ impl<'a> Donors<'a> {
         Ok(Self { model, sources, chances, corrections_s })
     }
 
-    pub fn assess(&self, site: Site) -> Result<Assessment, KrigingError> {
+    pub(crate) fn assess(&self, site: Site) -> Result<Assessment, KrigingError> {
         let weights: Vec<f64> = self
             .sources
             .iter()

@@ -16,7 +16,7 @@ const MIN_OVERLAP_NODES: usize = 20;
 
 /// Two stations' surfaces, compared.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Pair {
+pub(crate) struct Pair {
     pub stations: [usize; 2],
     pub separation_km: f64,
     /// `None` where they overlap too little.
@@ -28,7 +28,7 @@ pub struct Pair {
 
 /// Every pair among the `most` stations with the most data. A joint model's stations are first kriged again
 /// one by one, since joint surfaces correlate by construction.
-pub fn surface_correlations(model: &Model, most: usize) -> Result<Vec<Pair>, KrigingError> {
+pub(crate) fn surface_correlations(model: &Model, most: usize) -> Result<Vec<Pair>, KrigingError> {
     let mut stations = model.stations_with_data();
     stations.sort_by_key(|&station| std::cmp::Reverse(model.fit.stations[station].data.len()));
     stations.truncate(most);

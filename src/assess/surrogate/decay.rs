@@ -16,7 +16,7 @@ const RUNG_RATIO: f64 = 1.02;
 const RUNGS: i32 = 315;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Decay {
+pub(crate) struct Decay {
     pub a0: f64,
     pub a2: f64,
     /// Over which the decaying part falls to 1/e.
@@ -28,7 +28,7 @@ pub struct Decay {
 
 impl Decay {
     /// Pairs are weighted by their overlap. `None` with too few pairs, or if correlation does not fall with separation.
-    pub fn fit(pairs: &[Pair]) -> Option<Self> {
+    pub(crate) fn fit(pairs: &[Pair]) -> Option<Self> {
         let pairs: Vec<&Pair> = pairs.iter().filter(|pair| pair.correlation.is_some()).collect();
         let (a0, a2, length_km) = best_curve(&pairs, |_| 1.0).filter(|_| pairs.len() >= MIN_PAIRS)?;
         let stations: Vec<usize> = pairs
@@ -48,11 +48,11 @@ impl Decay {
         Some(Self { a0, a2, length_km, length_range_km, pairs: pairs.len() })
     }
 
-    pub fn a1_per_km(&self) -> f64 {
+    pub(crate) fn a1_per_km(&self) -> f64 {
         -1.0 / (LN_10 * self.length_km)
     }
 
-    pub fn correlation_at(&self, separation_km: f64) -> f64 {
+    pub(crate) fn correlation_at(&self, separation_km: f64) -> f64 {
         self.a0 * (-separation_km / self.length_km).exp() - self.a2
     }
 }

@@ -4,6 +4,6 @@ mod borrowing;
 mod correlation;
 mod decay;
 
-pub use borrowing::{Assessment, Donors, SAFE_SHARE, Verdict};
-pub use correlation::{Pair, surface_correlations};
-pub use decay::Decay;
+pub(crate) use borrowing::{Assessment, Donors, SAFE_SHARE, Verdict};
+pub(crate) use correlation::{Pair, surface_correlations};
+pub(crate) use decay::Decay;

@@ -29,7 +29,7 @@ pub(super) struct Event {
 }
 
 /// S, for each reading in turn.
-pub struct DataErrors {
+pub(crate) struct DataErrors {
     /// D^-1.
     pub(super) weights: Vec<f64>,
     /// U.
@@ -41,7 +41,7 @@ pub struct DataErrors {
 }
 
 /// What is left of each reading's residual, and why.
-pub struct Misfits {
+pub(crate) struct Misfits {
     pub model_s: Vec<f64>,
     pub event_s: Vec<f64>,
     pub left_s: Vec<f64>,
@@ -67,7 +67,7 @@ impl DataErrors {
     }
 
     /// Solves for a rough model and sizes the errors by what it leaves, in turn.
-    pub fn fit(survey: Survey<'_>, rays: &Rays, settings: Settings) -> Result<Self, NoConvergence> {
+    pub(crate) fn fit(survey: Survey<'_>, rays: &Rays, settings: Settings) -> Result<Self, NoConvergence> {
         let (residuals, noise) = (survey.residuals, Noise::starting(survey.times.phase()));
         let (readings, data_s) = (&residuals.readings, data_s(residuals));
         let mut extra_s2 = Weighting::starting(residuals, settings.robust).extra_s2;
@@ -182,7 +182,7 @@ impl DataErrors {
         rays.back_project(&self.divide(&data_s(residuals)))
     }
 
-    pub fn misfits(&self, residuals: &Residuals, rays: &Rays, amplitudes: &[f64]) -> Misfits {
+    pub(crate) fn misfits(&self, residuals: &Residuals, rays: &Rays, amplitudes: &[f64]) -> Misfits {
         let model_s = rays.delays_s(amplitudes);
         let mut left_s: Vec<f64> = data_s(residuals).iter().zip(&model_s).map(|(data, model)| data - model).collect();
         let event_s = self.event_terms_s(&left_s);

@@ -26,13 +26,13 @@ const TILE_FORMAT: u32 = 1;
 
 /// How the matrix is cut. It depends on nothing but its size, so neither memory nor threads change a result.
 #[derive(Debug, Clone, Copy)]
-pub struct Tiling {
+pub(crate) struct Tiling {
     nodes: usize,
     side: usize,
 }
 
 impl Tiling {
-    pub fn new(nodes: usize) -> Self {
+    pub(crate) fn new(nodes: usize) -> Self {
         Self { nodes, side: (nodes / TILES_ACROSS).next_multiple_of(SIDES[0]).clamp(SIDES[0], SIDES[1]) }
     }
 
@@ -54,22 +54,22 @@ impl Tiling {
     }
 
     /// Two lower triangles, the most that is ever stored.
-    pub fn stored_bytes(&self) -> u64 {
+    pub(crate) fn stored_bytes(&self) -> u64 {
         (self.count() * (self.count() + 1)) as u64 * self.tile_bytes() as u64
     }
 
     /// What the store takes in memory: all five stages, since an allocator may not reuse what another thread freed.
-    pub fn resident_bytes(&self) -> u64 {
+    pub(crate) fn resident_bytes(&self) -> u64 {
         self.stored_bytes() / 2 * 5
     }
 
     /// The memory needed besides the store.
-    pub fn working_bytes(&self, threads: usize) -> u64 {
+    pub(crate) fn working_bytes(&self, threads: usize) -> u64 {
         (threads * TILES_PER_THREAD * self.tile_bytes() + VECTORS * 8 * self.nodes) as u64
     }
 
     /// How many tiles make up the whole job, and how many of them `store` has.
-    pub fn progress(&self, store: &impl TileStore, settings: Settings) -> [usize; 2] {
+    pub(crate) fn progress(&self, store: &impl TileStore, settings: Settings) -> [usize; 2] {
         let stages = [Stage::Matrix, Stage::Factor, Stage::FactorInverse, Stage::Inverse, Stage::Derived];
         let stages = &stages[..if covariance_stage(settings) == Stage::Derived { 5 } else { 4 }];
         let places = lower_tiles(self.count());
@@ -78,7 +78,7 @@ impl Tiling {
     }
 
     /// A digest of every number that the tiles are made from.
-    pub fn fingerprint(&self, rays: &Rays, errors: &DataErrors, settings: Settings) -> String {
+    pub(crate) fn fingerprint(&self, rays: &Rays, errors: &DataErrors, settings: Settings) -> String {
         let mut digest = Sha256::new();
         let mut add = |number: f64| digest.update(number.to_le_bytes());
         [TILE_FORMAT.into(), self.nodes as f64, self.side as f64, settings.damping, settings.squared_inverse_weight()]

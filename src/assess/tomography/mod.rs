@@ -16,17 +16,17 @@ mod rays;
 mod tests;
 mod tomogram;
 
-pub use errors::DataErrors;
-pub use matrix::Tiling;
-pub use model_grid::model_grid;
-pub use rays::{Rays, Survey};
-pub use tomogram::{Checkerboard, Functional, Tomogram};
+pub(crate) use errors::DataErrors;
+pub(crate) use matrix::Tiling;
+pub(crate) use model_grid::model_grid;
+pub(crate) use rays::{Rays, Survey};
+pub(crate) use tomogram::{Checkerboard, Functional, Tomogram};
 
 use crate::covariance::{Field, Prior};
 
 /// The choices that shape the inversion, besides its nodes.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Settings {
+pub(crate) struct Settings {
     /// At 1 the prior's sigmas are taken at their word, and C is the Bayesian posterior.
     pub damping: f64,
     /// Whether equation 8 counts the variance of slowness itself.
@@ -46,6 +46,6 @@ impl Settings {
 }
 
 /// Nodes `spacing_km` apart, but no closer than half the depth of their layer's top, since few rays cross there.
-pub fn nodes(prior: &Prior, moho_km: f64, spacing_km: f64) -> Field {
+pub(crate) fn nodes(prior: &Prior, moho_km: f64, spacing_km: f64) -> Field {
     Field::of_nodes(prior, moho_km, |top_km| spacing_km.max(top_km / 2.0))
 }

@@ -21,7 +21,7 @@ const ABOVE_KM: f64 = 1e-3;
 
 impl Rays {
     /// Covers every node, finely enough to draw its bump.
-    pub fn grid(&self, spacing_km: f64) -> Result<Grid, GridError> {
+    pub(crate) fn grid(&self, spacing_km: f64) -> Result<Grid, GridError> {
         let spacing_deg = spacing_km / KM_PER_DEG;
         let centres = self.nodes.iter().map(|&key| self.field.centre(key).position);
         let region = Region::covering(centres, MARGIN_SPACINGS * spacing_deg).unwrap_or(Region::GLOBE);
@@ -30,7 +30,7 @@ impl Rays {
     }
 
     /// The depths of [`model_grid`], each with the depth at which it is read.
-    pub fn model_depths_km(&self, times: &TravelTimes, has_starting_model: bool) -> Vec<[f64; 2]> {
+    pub(crate) fn model_depths_km(&self, times: &TravelTimes, has_starting_model: bool) -> Vec<[f64; 2]> {
         let mut depths_km = self.field.sample_depths_km();
         if has_starting_model {
             let mut depth_km = 0.0;
@@ -53,7 +53,7 @@ impl Rays {
 }
 
 /// The starting model with the nodes' amplitudes added, in percent of the 1-D model's speed.
-pub fn model_grid(
+pub(crate) fn model_grid(
     rays: &Rays,
     amplitudes: &[f64],
     times: &TravelTimes,

@@ -21,7 +21,7 @@ const BYTES_PER_READING: usize = 300;
 
 /// What rays are traced from.
 #[derive(Clone, Copy)]
-pub struct Survey<'a> {
+pub(crate) struct Survey<'a> {
     pub residuals: &'a Residuals,
     pub times: &'a TravelTimes,
     pub frequency_hz: Option<f64>,
@@ -38,7 +38,7 @@ impl Survey<'_> {
         self.residuals.readings.par_iter().step_by(stride).map_init(|| self.tracer(), trace).collect()
     }
 
-    pub fn tracer(&self) -> KernelTracer {
+    pub(crate) fn tracer(&self) -> KernelTracer {
         KernelTracer::new(self.times, self.frequency_hz)
     }
 
@@ -46,7 +46,7 @@ impl Survey<'_> {
         self.residuals.readings.len().div_ceil(SAMPLED_RAYS).max(1)
     }
 
-    pub fn default_spacing_km(&self, prior: &Prior) -> f64 {
+    pub(crate) fn default_spacing_km(&self, prior: &Prior) -> f64 {
         let median_km = median(self.residuals.readings.iter().map(|reading| reading.distance_deg * KM_PER_DEG));
         let mut spacing_km = (SPACING_SHARE * median_km).clamp(SPACING_KM[0], SPACING_KM[1]).round();
         loop {
@@ -61,7 +61,7 @@ impl Survey<'_> {
     }
 
     /// About what [`Rays::trace`] and the fit of the errors will take, from a sample.
-    pub fn rays_bytes(&self, field: &Field) -> u64 {
+    pub(crate) fn rays_bytes(&self, field: &Field) -> u64 {
         let sample = self.sensitivities(field, self.sample_stride());
         let sample_bytes: usize = sample.iter().map(|row| size_of_val(&row[..]) + BYTES_PER_READING).sum();
         (sample_bytes * self.residuals.readings.len() / sample.len().max(1)) as u64
@@ -69,7 +69,7 @@ impl Survey<'_> {
 }
 
 /// The nodes that any ray touches, and a sparse row for each reading.
-pub struct Rays {
+pub(crate) struct Rays {
     pub field: Field,
     /// In order. A node's number is its place here.
     pub nodes: Vec<NodeKey>,
@@ -78,7 +78,7 @@ pub struct Rays {
 }
 
 impl Rays {
-    pub fn trace(survey: Survey<'_>, field: Field) -> Self {
+    pub(crate) fn trace(survey: Survey<'_>, field: Field) -> Self {
         let keyed = survey.sensitivities(&field, 1);
         let mut rays = Self { field, nodes: sparse::keys(&keyed), rows: Vec::new() };
         rays.rows = keyed.into_par_iter().map(|row| rays.numbered(row).0).collect();

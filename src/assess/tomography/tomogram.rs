@@ -27,7 +27,7 @@ const BATCH_TILES: usize = 3;
 
 /// Something that is linear in the model.
 #[derive(Debug, Clone, Copy)]
-pub enum Functional {
+pub(crate) enum Functional {
     /// Fractional slowness at a point.
     Slowness(Hypocentre),
     /// Seconds, from a source to a station.
@@ -37,7 +37,7 @@ pub enum Functional {
 /// Squares of nodes at one prior sigma, whose sign changes from each to the next, and from each level of nodes to the next
 /// except within the crust.
 #[derive(Debug, Clone)]
-pub struct Checkerboard {
+pub(crate) struct Checkerboard {
     side_km: f64,
     /// What the inversion returns for it, from the same rays without noise.
     pub recovered: Vec<f64>,
@@ -45,7 +45,7 @@ pub struct Checkerboard {
 
 /// How well the nodes at one depth are known.
 #[derive(Debug, Clone, Copy)]
-pub struct NodeLevel {
+pub(crate) struct NodeLevel {
     pub depth_km: f64,
     /// Those that rays touch.
     pub nodes: usize,
@@ -57,7 +57,7 @@ pub struct NodeLevel {
 }
 
 /// The result of the inversion.
-pub struct Tomogram<'a, S> {
+pub(crate) struct Tomogram<'a, S> {
     survey: Survey<'a>,
     pub rays: &'a Rays,
     store: &'a S,
@@ -71,7 +71,7 @@ pub struct Tomogram<'a, S> {
 
 impl<'a, S: TileStore> Tomogram<'a, S> {
     /// Goes on from whatever tiles `store` has, which must be those of [`Tiling::fingerprint`].
-    pub fn solve(
+    pub(crate) fn solve(
         survey: Survey<'a>,
         rays: &'a Rays,
         errors: &DataErrors,
@@ -95,7 +95,7 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
         Ok(self.tiling.multiply(self.store, Stage::Inverse, column)?.col_as_slice(0).to_vec())
     }
 
-    pub fn checkerboard(&self, side_km: f64) -> Result<Checkerboard, S::Error> {
+    pub(crate) fn checkerboard(&self, side_km: f64) -> Result<Checkerboard, S::Error> {
         let mut board = Checkerboard { side_km, recovered: Vec::new() };
         let planted: Vec<f64> = self.rays.nodes.iter().map(|&key| self.planted(&board, key)).collect();
         let lost = self.inverse_times(&planted)?;
@@ -105,7 +105,7 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
     }
 
     /// A node's amplitude in the checkerboard, whether rays touch it or not.
-    pub fn planted(&self, board: &Checkerboard, key: NodeKey) -> f64 {
+    pub(crate) fn planted(&self, board: &Checkerboard, key: NodeKey) -> f64 {
         let Hypocentre { position, depth_km } = self.rays.field.centre(key);
         let side_deg = board.side_km / KM_PER_DEG;
         let band = (position.lat / side_deg).floor();
@@ -131,19 +131,19 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
     }
 
     /// Each functional of these amplitudes, with the nodes that no ray touches at zero.
-    pub fn values(&self, functionals: &[Functional], amplitudes: &[f64]) -> Vec<f64> {
+    pub(crate) fn values(&self, functionals: &[Functional], amplitudes: &[f64]) -> Vec<f64> {
         self.map(functionals, |sensitivity| sparse::dot_dense(&self.rays.numbered(sensitivity).0, amplitudes))
     }
 
     /// Each functional of the checkerboard as planted.
-    pub fn planted_values(&self, functionals: &[Functional], board: &Checkerboard) -> Vec<f64> {
+    pub(crate) fn planted_values(&self, functionals: &[Functional], board: &Checkerboard) -> Vec<f64> {
         self.map(functionals, |values| {
             values.iter().map(|&(key, value)| f64::from(value) * self.planted(board, key)).sum()
         })
     }
 
     /// The diagonal of R, interpolated by each node's share of the prior variance.
-    pub fn resolutions(&self, points: &[Functional]) -> Vec<f64> {
+    pub(crate) fn resolutions(&self, points: &[Functional]) -> Vec<f64> {
         self.map(points, |values| {
             let total = sparse::dot(&values, &values);
             let share = |&(node, value): &(u32, f32)| f64::from(value).powi(2) * self.resolution[node as usize];
@@ -152,7 +152,7 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
     }
 
     /// The square root of w C w' for each.
-    pub fn sigmas(&self, functionals: &[Functional]) -> Result<Vec<f64>, S::Error> {
+    pub(crate) fn sigmas(&self, functionals: &[Functional]) -> Result<Vec<f64>, S::Error> {
         let mut sigmas = Vec::with_capacity(functionals.len());
         let mut chunks = functionals.chunks(TRACED_TOGETHER).peekable();
         while chunks.peek().is_some() {
@@ -175,7 +175,7 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
     }
 
     /// W C V': for each of `rows` in turn, gives `on_row` its covariance with each of `columns`.
-    pub fn covariances<E: From<S::Error>>(
+    pub(crate) fn covariances<E: From<S::Error>>(
         &self,
         rows: &[Functional],
         columns: &[Functional],
@@ -205,7 +205,7 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
     }
 
     /// The delays through the starting model and the nodes, to be added to 1-D times.
-    pub fn corrections_s(&self, queries: &[Query], starting: Option<&Background>) -> Vec<f64> {
+    pub(crate) fn corrections_s(&self, queries: &[Query], starting: Option<&Background>) -> Vec<f64> {
         let stations = &self.survey.residuals.stations;
         let path = |query: &Query| Functional::Delay(query.source, stations[query.station].site.position);
         let mut corrections_s = self.values(&Vec::from_iter(queries.iter().map(path)), &self.amplitudes);
@@ -220,7 +220,7 @@ impl<'a, S: TileStore> Tomogram<'a, S> {
     }
 
     /// From the top down.
-    pub fn levels(&self, board: &Checkerboard) -> Vec<NodeLevel> {
+    pub(crate) fn levels(&self, board: &Checkerboard) -> Vec<NodeLevel> {
         let level = |start: &mut usize, keys: &[NodeKey]| {
             let numbers = *start..*start + keys.len();
             *start = numbers.end;

@@ -17,7 +17,7 @@ const MIN_READINGS: usize = 20;
 
 /// The error foretold for borrowing the best-ranked surface, and the error met, over the station's own events.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct BorrowingCheck {
+pub(crate) struct BorrowingCheck {
     pub station: String,
     pub donor: String,
     pub predicted_s: f64,

@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-pub use borrowing::BorrowingCheck;
-pub use relocation::{LocationScore, Relocation, Relocations, Sparse, Truth};
-pub use scores::{HeldOut, MIN_EVENT_READINGS, Misfit, Score, Scores};
+pub(crate) use borrowing::BorrowingCheck;
+pub(crate) use relocation::{LocationScore, Relocation, Relocations, Sparse, Truth};
+pub(crate) use scores::{HeldOut, MIN_EVENT_READINGS, Misfit, Score, Scores};
 
 use crate::{
     kriging::{Host, KrigingError, Method},
@@ -23,7 +23,7 @@ use crate::{
 /// What is held out together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Hold {
+pub(crate) enum Hold {
     /// New events among the old ones.
     Event,
     /// Events where there were none.
@@ -33,9 +33,9 @@ pub enum Hold {
 }
 
 impl Hold {
-    pub const ALL: [Self; 3] = [Self::Event, Self::Area, Self::Station];
+    pub(crate) const ALL: [Self; 3] = [Self::Event, Self::Area, Self::Station];
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Event => "event",
             Self::Area => "area",
@@ -46,7 +46,7 @@ impl Hold {
 
 /// Which checks to make.
 #[derive(Debug, Clone)]
-pub struct Plan {
+pub(crate) struct Plan {
     pub holds: Vec<Hold>,
     /// With more folds than parts, each part is left out alone.
     pub folds: usize,
@@ -60,7 +60,7 @@ pub struct Plan {
 
 /// Everything that a validation found.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Validation {
+pub(crate) struct Validation {
     /// Of the model that these residuals and this recipe give.
     pub model_fingerprint: String,
     /// With the number of folds of each.
@@ -90,7 +90,7 @@ fn folds(residuals: &Residuals, hold: Hold, plan: &Plan) -> (Vec<usize>, usize) 
 
 /// Refits everything, variances too, for each fold. A hold with a single part is passed over.
 /// `whole` is the fit to all the readings, if it is at hand. `on_fold` is told how many fits there are in all.
-pub fn validate(
+pub(crate) fn validate(
     recipe: &Recipe,
     residuals: &Residuals,
     whole: Option<&Model>,
@@ -132,7 +132,11 @@ pub fn validate(
 }
 
 /// What a model that was fitted without these readings says of them.
-pub fn predict_held_out(model: &Model, residuals: &Residuals, held: &[usize]) -> Result<Vec<HeldOut>, KrigingError> {
+pub(crate) fn predict_held_out(
+    model: &Model,
+    residuals: &Residuals,
+    held: &[usize],
+) -> Result<Vec<HeldOut>, KrigingError> {
     let query = |&index: &usize| {
         let (reading, source) = (&residuals.readings[index], residuals.source_of(&residuals.readings[index]));
         Query { station: reading.station, source: source.hypocentre, gt_km: source.ground_truth.stated_km() }

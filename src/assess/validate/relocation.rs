@@ -20,7 +20,7 @@ use crate::{
 
 /// Random subsets of an event's stations, as a small event would have.
 #[derive(Debug, Clone, Copy)]
-pub struct Sparse {
+pub(crate) struct Sparse {
     pub stations: usize,
     pub draws: usize,
     pub distances_deg: [f64; 2],
@@ -28,20 +28,20 @@ pub struct Sparse {
 
 /// An epicentre to score a location by.
 #[derive(Debug, Clone, Copy)]
-pub struct Truth {
+pub(crate) struct Truth {
     pub position: Position,
     pub gt_km: f64,
 }
 
 impl Truth {
-    pub fn of(sighting: &Sighting<'_>) -> Self {
+    pub(crate) fn of(sighting: &Sighting<'_>) -> Self {
         Self { position: sighting.guess.position, gt_km: sighting.gt_km }
     }
 }
 
 /// How a set of locations compares with the truth.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct LocationScore {
+pub(crate) struct LocationScore {
     pub locations: usize,
     pub converged: f64,
     /// One that did not converge counts as infinitely far off. `None` if the quantile falls among those.
@@ -54,7 +54,7 @@ pub struct LocationScore {
 }
 
 impl LocationScore {
-    pub fn new(outcomes: &[(Outcome, Truth)]) -> Self {
+    pub(crate) fn new(outcomes: &[(Outcome, Truth)]) -> Self {
         let known = |value: f64| Some(value).filter(|value| value.is_finite());
         let misses = || {
             outcomes.iter().map(|(outcome, truth)| {
@@ -81,7 +81,7 @@ impl LocationScore {
 
 /// One way of locating the GT events, at their true depths.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Relocation {
+pub(crate) struct Relocation {
     /// `all` or `sparse`.
     pub stations: String,
     /// `none`, `diagonal` for surfaces whose errors are taken as independent, or `full`.
@@ -91,7 +91,7 @@ pub struct Relocation {
 
 /// Outcomes gathered over the folds, with the true epicentres.
 #[derive(Debug, Default)]
-pub struct Relocations(BTreeMap<(&'static str, usize), Vec<(Outcome, Truth)>>);
+pub(crate) struct Relocations(BTreeMap<(&'static str, usize), Vec<(Outcome, Truth)>>);
 
 const CORRECTIONS: [&str; 3] = ["none", "diagonal", "full"];
 
@@ -124,7 +124,7 @@ impl Relocations {
     }
 
     /// The GT events among these readings, with all their stations and with sparse subsets. Each guess is the truth.
-    pub fn sightings(
+    pub(crate) fn sightings(
         times: &TravelTimes,
         residuals: &Residuals,
         readings: &[usize],

@@ -12,14 +12,14 @@ use crate::{
 /// A P residual this far from its station's median is a blunder, which no surface could predict, and is not scored.
 const BLUNDER_S: f64 = 5.0;
 /// An event needs this many readings before its mean is taken out.
-pub const MIN_EVENT_READINGS: usize = 4;
+pub(crate) const MIN_EVENT_READINGS: usize = 4;
 /// A station is flagged if it has this many readings and is worse by this many standard errors.
 const FLAG_READINGS: usize = 10;
 const FLAG_STANDARD_ERRORS: f64 = 2.0;
 
 /// Predictions for a reading that took no part in making them.
 #[derive(Debug, Clone, Copy)]
-pub struct HeldOut {
+pub(crate) struct HeldOut {
     pub reading: usize,
     pub correction_s: f64,
     pub total_sigma_s: Option<f64>,
@@ -28,14 +28,14 @@ pub struct HeldOut {
 
 /// The RMS of what a correction leaves.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Misfit {
+pub(crate) struct Misfit {
     pub rms_s: f64,
     /// With each event's mean taken out, as a locator's origin time does. `None` if no event has readings enough.
     pub demeaned_s: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Score {
+pub(crate) struct Score {
     pub readings: usize,
     pub uncorrected: Misfit,
     pub station_means: Misfit,
@@ -47,7 +47,7 @@ pub struct Score {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Scores {
+pub(crate) struct Scores {
     /// `None` without readings to score.
     pub network: Option<Score>,
     /// By name, for each station with any.
@@ -82,7 +82,7 @@ pub(super) fn scorable(residuals: &Residuals, phase: Phase) -> Vec<bool> {
 }
 
 impl Scores {
-    pub fn new(residuals: &Residuals, phase: Phase, all_held_out: &[HeldOut]) -> Self {
+    pub(crate) fn new(residuals: &Residuals, phase: Phase, all_held_out: &[HeldOut]) -> Self {
         let scorable = scorable(residuals, phase);
         let held_out: Vec<&HeldOut> = all_held_out.iter().filter(|held| scorable[held.reading]).collect();
         let errors_of = |held: &&HeldOut| {
@@ -118,7 +118,7 @@ impl Scores {
     }
 
     /// From the held-out events that every fit makes of itself. Unlike a validation's, its variances saw all the data.
-    pub fn of_fit(model: &Model) -> Self {
+    pub(crate) fn of_fit(model: &Model) -> Self {
         let (residuals, sums_s) = (&model.residuals, station_sums_s(&model.residuals));
         let held_out =
             residuals.readings.iter().zip(&model.fit.readings).enumerate().filter_map(|(index, (reading, fit))| {

@@ -7,16 +7,16 @@ use crate::{
     earth::Position,
 };
 
-pub type Span = RangeInclusive<usize>;
+pub(crate) type Span = RangeInclusive<usize>;
 
 #[derive(Clone, Copy)]
-pub struct Fixed<'a> {
+pub(crate) struct Fixed<'a> {
     line: &'a str,
     is_ascii: bool,
 }
 
 impl<'a> Fixed<'a> {
-    pub fn new(line: &'a str) -> Self {
+    pub(crate) fn new(line: &'a str) -> Self {
         Self { line: line.trim_end(), is_ascii: line.is_ascii() }
     }
 
@@ -28,25 +28,25 @@ impl<'a> Fixed<'a> {
     }
 
     /// Without trailing blanks.
-    pub fn width(self) -> usize {
+    pub(crate) fn width(self) -> usize {
         self.line.chars().count()
     }
 
     /// Trimmed, and empty past the end of the line.
-    pub fn text(self, span: Span) -> &'a str {
+    pub(crate) fn text(self, span: Span) -> &'a str {
         self.line[self.offset(span.start() - 1)..self.offset(*span.end())].trim()
     }
 
-    pub fn optional_text(self, span: Span) -> Option<String> {
+    pub(crate) fn optional_text(self, span: Span) -> Option<String> {
         Some(self.text(span)).filter(|text| !text.is_empty()).map(str::to_owned)
     }
 
-    pub fn at(self, column: usize) -> char {
+    pub(crate) fn at(self, column: usize) -> char {
         self.line[self.offset(column - 1)..].chars().next().unwrap_or(' ')
     }
 
     /// Fails unless these columns are blank. A line that has slipped could otherwise lose a sign or a digit unseen.
-    pub fn check_gaps(self, columns: &[usize]) -> Result<(), Fault> {
+    pub(crate) fn check_gaps(self, columns: &[usize]) -> Result<(), Fault> {
         match columns.iter().find(|&&column| self.at(column) != ' ') {
             Some(column) => Err(self.misfit(&format!("a blank in column {column}"))),
             None => Ok(()),
@@ -54,44 +54,44 @@ impl<'a> Fixed<'a> {
     }
 
     /// The fault of a line that is not laid out as it should be.
-    pub fn misfit(self, accepted_form: &str) -> Fault {
+    pub(crate) fn misfit(self, accepted_form: &str) -> Fault {
         Fault::value("the line", self.line, accepted_form)
     }
 
-    pub fn invalid(self, field: &str, span: Span, accepted_form: &str) -> Fault {
+    pub(crate) fn invalid(self, field: &str, span: Span, accepted_form: &str) -> Fault {
         let form = format!("{accepted_form} in columns {}-{}", span.start(), span.end());
         Fault::value(field, self.text(span), &form)
     }
 
-    pub fn code(self, span: Span) -> Result<&'a str, Fault> {
+    pub(crate) fn code(self, span: Span) -> Result<&'a str, Fault> {
         let code = Some(self.text(span.clone())).filter(|code| !code.is_empty());
         code.ok_or_else(|| self.invalid("station", span, "a code"))
     }
 
-    pub fn number(self, field: &str, span: Span) -> Result<f64, Fault> {
+    pub(crate) fn number(self, field: &str, span: Span) -> Result<f64, Fault> {
         self.if_number(span.clone()).ok_or_else(|| self.invalid(field, span, "a number"))
     }
 
     /// `None` if blank.
-    pub fn optional_number(self, field: &str, span: Span) -> Result<Option<f64>, Fault> {
+    pub(crate) fn optional_number(self, field: &str, span: Span) -> Result<Option<f64>, Fault> {
         (!self.text(span.clone()).is_empty()).then(|| self.number(field, span)).transpose()
     }
 
     /// For a field that a record can do without: Fortran fills one that overflows with asterisks.
-    pub fn if_number(self, span: Span) -> Option<f64> {
+    pub(crate) fn if_number(self, span: Span) -> Option<f64> {
         values::finite(self.text(span))
     }
 
-    pub fn if_integer(self, span: Span) -> Option<i64> {
+    pub(crate) fn if_integer(self, span: Span) -> Option<i64> {
         self.text(span).parse().ok()
     }
 
-    pub fn position(self, lat: Span, lon: Span) -> Result<Position, Fault> {
+    pub(crate) fn position(self, lat: Span, lon: Span) -> Result<Position, Fault> {
         values::position(self.number("latitude", lat)?, self.number("longitude", lon)?)
     }
 
     /// From a four-digit year in column `first`, then month, day, hour, minute and second with one mark between.
-    pub fn date_and_time(self, first: usize, last: usize) -> Result<Time, Fault> {
+    pub(crate) fn date_and_time(self, first: usize, last: usize) -> Result<Time, Fault> {
         let part = |offset: usize| self.if_integer(first + offset..=first + offset + 1);
         let time = || {
             let date = dates::midnight(self.if_integer(first..=first + 3)?, part(5)?, part(8)?)?;
@@ -103,7 +103,7 @@ impl<'a> Fixed<'a> {
     }
 
     /// The epoch between two dates written as year and day of the year, either of which may be blank.
-    pub fn epoch(self, on: Span, off: Span) -> Result<values::Epoch, Fault> {
+    pub(crate) fn epoch(self, on: Span, off: Span) -> Result<values::Epoch, Fault> {
         values::epoch_of_days(self.text(on), self.text(off))
     }
 }

@@ -11,11 +11,11 @@ use crate::bulletin::{
     values,
 };
 
-pub fn recognises(head: &[String]) -> bool {
+pub(crate) fn recognises(head: &[String]) -> bool {
     head.iter().any(|line| Header::of(line).is_some())
 }
 
-pub fn read(source: Source) -> Result<Vec<Report>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Report>, ReadError> {
     let (wrapper, date_order) = (Wrapper::of(source.text.head()), source.date_order);
     let mut header: Option<Header> = None;
     let mut reports: Vec<Report> = Vec::new();

@@ -7,7 +7,7 @@ use crate::bulletin::{
     values,
 };
 
-pub fn recognises(head: &str) -> bool {
+pub(crate) fn recognises(head: &str) -> bool {
     let has_two_codes = |line: &str| line.split(',').nth(1).is_some_and(|cell| values::finite(cell.trim()).is_none());
     let mut rows = head.lines().filter(|line| is_row(line)).take(5).peekable();
     // A table with a header is ordinary CSV, whatever its rows look like.
@@ -15,7 +15,7 @@ pub fn recognises(head: &str) -> bool {
     !has_header && rows.any(|line| has_two_codes(line) && station(line).is_ok())
 }
 
-pub fn read(source: Source) -> Result<Vec<Station>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Station>, ReadError> {
     source.records(|line| is_row(line).then(|| station(line)).transpose())
 }
 

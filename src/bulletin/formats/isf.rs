@@ -14,7 +14,7 @@ use crate::{
     earth::Site,
 };
 
-pub fn recognises(head: &[String]) -> bool {
+pub(crate) fn recognises(head: &[String]) -> bool {
     let is_declared = |line: &String| {
         let upper = line.to_ascii_uppercase();
         let mut words = upper.split_whitespace();
@@ -24,7 +24,7 @@ pub fn recognises(head: &[String]) -> bool {
     head.iter().any(is_declared) || (head.iter().any(|line| event_id(line).is_some()) && head.iter().any(has_origin))
 }
 
-pub fn read(source: Source) -> Result<Vec<Report>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Report>, ReadError> {
     if source.text.head().to_ascii_uppercase().contains("BULLETIN GSE2") {
         return Err(ReadError::in_file(source.text.path(), "is a GSE2 bulletin; ask for IMS1.0 or ISF instead"));
     }

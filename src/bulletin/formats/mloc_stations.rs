@@ -20,14 +20,14 @@ fn is_entry(line: &str) -> bool {
     !line.trim().is_empty() && !line.starts_with('#') && !is_title(line)
 }
 
-pub fn recognises(head: &str) -> bool {
+pub(crate) fn recognises(head: &str) -> bool {
     let is_titled = head.lines().next().is_some_and(is_title);
     // Without its title, an extract of the master list is known by its dotted agency and deployment.
     let fits = |line: &str| (is_titled || Fixed::new(line).at(53) == '.') && station(line, is_generic(head)).is_ok();
     head.lines().filter(|line| is_entry(line)).take(5).any(fits)
 }
 
-pub fn read(source: Source) -> Result<Vec<Station>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Station>, ReadError> {
     let is_generic = is_generic(source.text.head());
     source.records(|line| is_entry(line).then(|| station(line, is_generic)).transpose())
 }

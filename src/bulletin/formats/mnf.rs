@@ -13,11 +13,11 @@ const WITHDRAWN_FLAGS: &str = "xdpts";
 /// Depth codes that say only that the depth is a default or unknown.
 const UNCONSTRAINED_DEPTHS: &str = " cu";
 
-pub fn recognises(head: &str) -> bool {
+pub(crate) fn recognises(head: &str) -> bool {
     head.lines().any(|text| version(text).is_some() || (text.starts_with("H ") && origin(Fixed::new(text)).is_ok()))
 }
 
-pub fn read(source: Source) -> Result<(Vec<Report>, Vec<Station>), ReadError> {
+pub(crate) fn read(source: Source) -> Result<(Vec<Report>, Vec<Station>), ReadError> {
     if source.text.head().lines().find_map(version).is_some_and(|version| version.starts_with("1.5")) {
         return Err(ReadError::in_file(source.text.path(), "is MNF 1.5, which holds differential times, not arrivals"));
     }

@@ -1,13 +1,13 @@
 //! One reader per format, and the recognition of formats by content.
 
-pub mod css;
+pub(crate) mod css;
 mod fixed;
 mod isc_csv;
 mod isc_registry;
 mod isf;
 mod mloc_stations;
 mod mnf;
-pub mod native;
+pub(crate) mod native;
 mod nordic;
 mod quakeml;
 mod station0;
@@ -26,7 +26,7 @@ use super::{
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
+pub(crate) enum Format {
     Isf,
     IscCsv,
     QuakeMl,
@@ -41,7 +41,7 @@ pub enum Format {
 }
 
 /// A file on its way to a reader.
-pub struct Source<'a> {
+pub(crate) struct Source<'a> {
     pub text: Text,
     pub damage: &'a mut Damage,
     pub date_order: Option<DateOrder>,
@@ -49,7 +49,7 @@ pub struct Source<'a> {
 
 /// What the files of one catalogue held. Tables are joined once all are read.
 #[derive(Debug, Default)]
-pub struct Contents {
+pub(crate) struct Contents {
     pub reports: Vec<Report>,
     pub events: Vec<Report>,
     pub arrivals: Vec<(String, Reading)>,
@@ -59,7 +59,7 @@ pub struct Contents {
 
 impl Format {
     /// By content. The file's name only settles which table of a database or native folder a doubtful file is.
-    pub fn of(text: &Text) -> Option<Self> {
+    pub(crate) fn of(text: &Text) -> Option<Self> {
         let (head, path) = (text.head(), text.path());
         match xml::root_name(head).as_deref() {
             Some("quakeml") => return Some(Self::QuakeMl),
@@ -86,7 +86,7 @@ impl Format {
         })
     }
 
-    pub fn name(self) -> String {
+    pub(crate) fn name(self) -> String {
         match self {
             Self::Isf => "ISF",
             Self::IscCsv => "ISC arrivals CSV",
@@ -103,13 +103,13 @@ impl Format {
         .to_owned()
     }
 
-    pub fn is_station_list(self) -> bool {
+    pub(crate) fn is_station_list(self) -> bool {
         matches!(self, Self::StationXml | Self::IscRegistry | Self::Station0 | Self::MlocStations)
             || matches!(self, Self::Css(css::Kind::Site) | Self::Native(native::Kind::Stations))
     }
 
     /// Adds the file's events and readings to `contents`, and gives the stations that it lists.
-    pub fn read(self, source: Source, contents: &mut Contents) -> Result<Vec<Station>, ReadError> {
+    pub(crate) fn read(self, source: Source, contents: &mut Contents) -> Result<Vec<Station>, ReadError> {
         match self {
             Self::Isf => contents.reports.extend(isf::read(source)?),
             Self::IscCsv => contents.reports.extend(isc_csv::read(source)?),

@@ -16,7 +16,7 @@ use crate::bulletin::{
 const MAX_RESIDUAL_S: f64 = 900.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub(crate) enum Kind {
     Events,
     Arrivals,
     Stations,
@@ -24,16 +24,16 @@ pub enum Kind {
 }
 
 /// The `status` of an arrival that its catalogue says not to use.
-pub const WITHDRAWN: &str = "withdrawn";
+pub(crate) const WITHDRAWN: &str = "withdrawn";
 /// The `status` of an arrival that must not be given the site that its code leads to.
-pub const REFUSALS: [(Unplaced, &str); 3] = [
+pub(crate) const REFUSALS: [(Unplaced, &str); 3] = [
     (Unplaced::OutsideEpoch, "outside_epoch"),
     (Unplaced::Ambiguous, "ambiguous_site"),
     (Unplaced::DistanceMismatch, "distance_mismatch"),
 ];
 
 impl Kind {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Events => "events",
             Self::Arrivals => "arrivals",
@@ -43,14 +43,14 @@ impl Kind {
     }
 
     /// From `events.csv` and its like, gzipped or not.
-    pub fn named(path: &Path) -> Option<Self> {
+    pub(crate) fn named(path: &Path) -> Option<Self> {
         let name = path.file_name()?.to_string_lossy().to_lowercase();
         let stem = name.trim_end_matches(".gz").strip_suffix(".csv")?;
         [Self::Events, Self::Arrivals, Self::Stations].into_iter().find(|kind| kind.name() == stem)
     }
 
     /// The table that the header comes nearest to, so that a missing column can be named.
-    pub fn of(head: &str, path: &Path) -> Option<Self> {
+    pub(crate) fn of(head: &str, path: &Path) -> Option<Self> {
         let named = Self::named(path);
         let Some(layout) = Layout::find(head, &[]).filter(|layout| layout.columns.len() > 1) else { return named };
         let has_any = |names: &[&str]| names.iter().any(|name| layout.has(name));
@@ -68,7 +68,7 @@ impl Kind {
     }
 
     /// Whether the header has every column that this table needs.
-    pub fn is_whole_in(self, head: &str) -> bool {
+    pub(crate) fn is_whole_in(self, head: &str) -> bool {
         let required = self.required(head);
         Layout::find(head, &required).is_some_and(|layout| required.iter().all(|name| layout.has(name)))
     }
@@ -120,7 +120,7 @@ fn size(row: &Row, column: &str) -> Result<Option<f64>, ReadError> {
 }
 
 /// An event may have a row for each of several authors.
-pub fn read_events(source: Source) -> Result<Vec<Report>, ReadError> {
+pub(crate) fn read_events(source: Source) -> Result<Vec<Report>, ReadError> {
     let mut seen: HashMap<(String, Option<String>), (usize, Origin)> = HashMap::new();
     read_rows(source, Kind::Events, |row| {
         let origin = Origin {
@@ -140,7 +140,7 @@ pub fn read_events(source: Source) -> Result<Vec<Report>, ReadError> {
 }
 
 /// Each reading with its event's id.
-pub fn read_arrivals(source: Source) -> Result<Vec<(String, Reading)>, ReadError> {
+pub(crate) fn read_arrivals(source: Source) -> Result<Vec<(String, Reading)>, ReadError> {
     read_rows(source, Kind::Arrivals, |row| {
         let status = row.text("status").unwrap_or_default().to_ascii_lowercase();
         let reading = Reading {
@@ -154,7 +154,7 @@ pub fn read_arrivals(source: Source) -> Result<Vec<(String, Reading)>, ReadError
     })
 }
 
-pub fn read_stations(source: Source) -> Result<Vec<Station>, ReadError> {
+pub(crate) fn read_stations(source: Source) -> Result<Vec<Station>, ReadError> {
     read_rows(source, Kind::Stations, |row| {
         let position = if row.text("station_lat").is_some() {
             row.position_in("station_lat", "station_lon")
@@ -171,7 +171,7 @@ pub fn read_stations(source: Source) -> Result<Vec<Station>, ReadError> {
 }
 
 /// The rows come without sites. Those with an empty residual are passed over.
-pub fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadError> {
+pub(crate) fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadError> {
     let rows = read_rows(source, Kind::Residuals, |row| {
         if row.text("residual_s").is_none() {
             return Ok(None);
@@ -199,7 +199,7 @@ pub fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadError> {
 }
 
 /// Gives each event its arrivals. Those of an event that is not listed make a report without an origin.
-pub fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Result<Vec<Report>, ReadError> {
+pub(crate) fn join(events: Vec<Report>, arrivals: Vec<(String, Reading)>) -> Result<Vec<Report>, ReadError> {
     let mut reports: Vec<Report> = Vec::new();
     let mut by_id: HashMap<String, usize> = HashMap::new();
     for event in events {

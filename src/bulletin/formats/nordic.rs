@@ -18,14 +18,14 @@ use crate::{
 /// Weight 4 is "do not use", and 9 is "the clock is wrong, use only differences".
 const WITHDRAWN_WEIGHTS: &str = "49";
 
-pub fn recognises(head: &str) -> bool {
+pub(crate) fn recognises(head: &str) -> bool {
     head.lines().take(200).any(|text| {
         let line = Fixed::new(text);
         is_header(text) && line.at(1) == ' ' && "LRD".contains(line.at(22)) && header_time(line, 17..=20).is_ok()
     })
 }
 
-pub fn read(source: Source) -> Result<Vec<Report>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Report>, ReadError> {
     let whole_lines = source.text.head().rsplit_once('\n').map_or("", |(whole, _)| whole.trim_end());
     let mut parser = Parser { is_compact: whole_lines.lines().all(|line| kind(line) == '1'), ..Parser::default() };
     source.each_line(|lines| lines, |line| parser.take(line))?;

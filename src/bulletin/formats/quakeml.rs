@@ -14,7 +14,7 @@ use crate::bulletin::{
 
 const UNUSED: [&str; 4] = ["amplitude", "stationMagnitude", "stationMagnitudeContribution", "focalMechanism"];
 
-pub fn read(source: Source) -> Result<Vec<Report>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Report>, ReadError> {
     let path = source.text.path().to_owned();
     let mut reports = Vec::new();
     xml::each_record(source, "event", &UNUSED, |event, _, damage| {

@@ -10,11 +10,11 @@ use crate::bulletin::{
     values,
 };
 
-pub fn recognises(head: &str) -> bool {
+pub(crate) fn recognises(head: &str) -> bool {
     head.lines().take(300).any(|text| station(Fixed::new(text)).is_ok())
 }
 
-pub fn read(source: Source) -> Result<Vec<Station>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Station>, ReadError> {
     let mut among_stations = false;
     source.records(|text| {
         let line = Fixed::new(text);

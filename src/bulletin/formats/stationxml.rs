@@ -11,7 +11,7 @@ use crate::bulletin::{
     values::{self, Epoch},
 };
 
-pub fn read(source: Source) -> Result<Vec<Station>, ReadError> {
+pub(crate) fn read(source: Source) -> Result<Vec<Station>, ReadError> {
     let path = source.text.path().to_owned();
     let mut stations = Vec::new();
     xml::each_record(source, "Station", &["Channel", "Stage"], |element, network, damage| {

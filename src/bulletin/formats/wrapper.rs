@@ -3,13 +3,13 @@
 use crate::bulletin::{error::ReadError, limits::MAX_LINE_BYTES, lines::Line};
 
 #[derive(Debug, Clone, Copy)]
-pub struct Wrapper {
+pub(crate) struct Wrapper {
     html: bool,
     quoted_printable: bool,
 }
 
 impl Wrapper {
-    pub fn of(head: &str) -> Self {
+    pub(crate) fn of(head: &str) -> Self {
         let head = head.to_ascii_lowercase();
         Self {
             html: ["<html", "<pre", "<a href"].iter().any(|tag| head.contains(tag)),
@@ -18,12 +18,12 @@ impl Wrapper {
     }
 
     /// The start of a file as its reader will see it.
-    pub fn unwrap_head(head: &str) -> Vec<String> {
+    pub(crate) fn unwrap_head(head: &str) -> Vec<String> {
         let lines = head.lines().map(|text| Ok(Line { number: 0, text: text.replace('\u{a0}', " ") }));
         Self::of(head).unwrap(lines).flatten().map(|line| line.text).collect()
     }
 
-    pub fn unwrap(
+    pub(crate) fn unwrap(
         self,
         mut lines: impl Iterator<Item = Result<Line, ReadError>>,
     ) -> impl Iterator<Item = Result<Line, ReadError>> {

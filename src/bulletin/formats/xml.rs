@@ -21,7 +21,7 @@ use crate::bulletin::{
 
 /// An element, without its namespace.
 #[derive(Debug, Default)]
-pub struct Element {
+pub(crate) struct Element {
     pub name: String,
     pub line: usize,
     attributes: Vec<(String, String)>,
@@ -39,42 +39,42 @@ impl Element {
         Self { name: tag.local_name().as_ref().to_owned(), line, attributes: attributes.collect(), ..Self::default() }
     }
 
-    pub fn attribute(&self, name: &str) -> Option<&str> {
+    pub(crate) fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(key, value)| key == name && !value.is_empty()).map(|(_, value)| value.as_str())
     }
 
-    pub fn children<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Self> {
+    pub(crate) fn children<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Self> {
         self.children.iter().filter(move |child| child.name == name)
     }
 
     /// The first element at a path such as `time/value`.
-    pub fn find(&self, path: &str) -> Option<&Self> {
+    pub(crate) fn find(&self, path: &str) -> Option<&Self> {
         path.split('/').try_fold(self, |parent, name| parent.children.iter().find(|child| child.name == name))
     }
 
-    pub fn text(&self, path: &str) -> Option<&str> {
+    pub(crate) fn text(&self, path: &str) -> Option<&str> {
         Some(self.find(path)?.text.trim()).filter(|text| !text.is_empty())
     }
 
-    pub fn number(&self, path: &str) -> Result<f64, Fault> {
+    pub(crate) fn number(&self, path: &str) -> Result<f64, Fault> {
         self.if_number(path).ok_or_else(|| Fault::value(path, self.text(path).unwrap_or_default(), "a number"))
     }
 
-    pub fn optional_number(&self, path: &str) -> Result<Option<f64>, Fault> {
+    pub(crate) fn optional_number(&self, path: &str) -> Result<Option<f64>, Fault> {
         self.text(path).filter(|text| *text != "NaN").map(|_| self.number(path)).transpose()
     }
 
-    pub fn if_number(&self, path: &str) -> Option<f64> {
+    pub(crate) fn if_number(&self, path: &str) -> Option<f64> {
         values::finite(self.text(path)?)
     }
 
-    pub fn time(&self, path: &str) -> Result<Time, Fault> {
+    pub(crate) fn time(&self, path: &str) -> Result<Time, Fault> {
         dates::parse(path, self.text(path).unwrap_or_default(), Precision::Second, None)
     }
 }
 
 /// The name of the document's first element.
-pub fn root_name(head: &str) -> Option<String> {
+pub(crate) fn root_name(head: &str) -> Option<String> {
     let mut reader = quick_xml::Reader::from_str(Some(head.trim_start()).filter(|head| head.starts_with('<'))?);
     loop {
         match reader.read_event().ok()? {
@@ -86,7 +86,7 @@ pub fn root_name(head: &str) -> Option<String> {
 }
 
 /// Calls `take` with each element named `record` and its parent. Elements named in `skipped` are not kept.
-pub fn each_record(
+pub(crate) fn each_record(
     source: Source,
     record: &str,
     skipped: &[&str],

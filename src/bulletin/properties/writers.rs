@@ -4,7 +4,7 @@ use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 
 /// Values on the coarsest grid that every format holds exactly.
 #[derive(Debug, Clone)]
-pub struct Quake {
+pub(crate) struct Quake {
     pub centiseconds: i64,
     pub lat: f64,
     pub lon: f64,
@@ -14,14 +14,14 @@ pub struct Quake {
 }
 
 #[derive(Debug, Clone)]
-pub struct Place {
+pub(crate) struct Place {
     pub code: String,
     pub lat: f64,
     pub lon: f64,
     pub elevation_m: i32,
 }
 
-pub type Files = Vec<(&'static str, String)>;
+pub(crate) type Files = Vec<(&'static str, String)>;
 
 fn civil(centiseconds: i64) -> DateTime {
     TimeZone::UTC.to_datetime(Timestamp::from_millisecond(centiseconds * 10).unwrap())
@@ -45,7 +45,7 @@ fn per_pick(id: usize, quake: &Quake, write: impl Fn(usize, &str, &str, i64) -> 
     quake.picks.iter().enumerate().map(|(n, (code, phase, time))| write(id * 100 + n, code, phase, *time)).collect()
 }
 
-pub fn native(quakes: &[Quake]) -> Files {
+pub(crate) fn native(quakes: &[Quake]) -> Files {
     let events =
         per_quake(quakes, |id, q| format!("{id},{},{},{},{}\n", iso(q.centiseconds), q.lat, q.lon, q.depth_km));
     let arrivals =
@@ -56,7 +56,7 @@ pub fn native(quakes: &[Quake]) -> Files {
     ]
 }
 
-pub fn isf(quakes: &[Quake]) -> Files {
+pub(crate) fn isf(quakes: &[Quake]) -> Files {
     let body = per_quake(quakes, |id, q| {
         let picks = per_pick(id, q, |_, code, phase, t| format!("{code:19}{phase:9}{}\n", stamp(t, "%H:%M:")));
         let time = stamp(q.centiseconds, "%Y/%m/%d %H:%M:");
@@ -65,7 +65,7 @@ pub fn isf(quakes: &[Quake]) -> Files {
     vec![("bulletin", format!("DATA_TYPE BULLETIN IMS1.0:short\n{body}STOP\n"))]
 }
 
-pub fn isc_csv(quakes: &[Quake]) -> Files {
+pub(crate) fn isc_csv(quakes: &[Quake]) -> Files {
     let both = |time| stamp(time, "%Y-%m-%d,%H:%M:");
     let rows = per_quake(quakes, |id, q| {
         let origin = format!("{},{},{},{}", both(q.centiseconds), q.lat, q.lon, q.depth_km);
@@ -74,7 +74,7 @@ pub fn isc_csv(quakes: &[Quake]) -> Files {
     vec![("bulletin", format!("EVENTID,STA,LAT,LON,ISCPHASE,DATE,TIME,DATE,TIME,LAT,LON,DEPTH\n{rows}"))]
 }
 
-pub fn mnf(quakes: &[Quake]) -> Files {
+pub(crate) fn mnf(quakes: &[Quake]) -> Files {
     let spaced = |time| stamp(time, "%Y %m %d %H %M ");
     let body = per_quake(quakes, |_, q| {
         let picks = per_pick(0, q, |_, code, phase, t| format!("P   {code:19}{phase:9}{}\n", spaced(t)));
@@ -92,15 +92,15 @@ fn nordic(quakes: &[Quake], pick: fn(&str, &str, i64) -> String) -> Files {
     vec![("bulletin", body)]
 }
 
-pub fn nordic_1(quakes: &[Quake]) -> Files {
+pub(crate) fn nordic_1(quakes: &[Quake]) -> Files {
     nordic(quakes, |code, phase, time| format!(" {code:5}SZ E{phase:8}{}\n", stamp(time, "%H%M ")))
 }
 
-pub fn nordic_2(quakes: &[Quake]) -> Files {
+pub(crate) fn nordic_2(quakes: &[Quake]) -> Files {
     nordic(quakes, |code, phase, time| format!(" {code:5}HHZ      E{phase:10}{}0\n", stamp(time, "%H%M ")))
 }
 
-pub fn quakeml(quakes: &[Quake]) -> Files {
+pub(crate) fn quakeml(quakes: &[Quake]) -> Files {
     let value = |name: &str, value: &dyn std::fmt::Display| format!("<{name}><value>{value}</value></{name}>");
     let body = per_quake(quakes, |id, q| {
         let picks = per_pick(id, q, |_, code, phase, t| {
@@ -115,7 +115,7 @@ pub fn quakeml(quakes: &[Quake]) -> Files {
     vec![("bulletin", format!("<quakeml><eventParameters>{body}</eventParameters></quakeml>"))]
 }
 
-pub fn css(quakes: &[Quake]) -> Files {
+pub(crate) fn css(quakes: &[Quake]) -> Files {
     let (epoch, nulls) = (|time: i64| format!("{:17.5}", time as f64 / 100.0), " -1".repeat(18));
     let origin = per_quake(quakes, |id, q| {
         format!("{:9.4} {:9.4} {:9.4} {} {id:8} {id:8}{nulls}\n", q.lat, q.lon, q.depth_km, epoch(q.centiseconds))
@@ -134,7 +134,7 @@ fn list(header: &str, places: &[Place], write: impl Fn(&Place) -> String) -> Str
 }
 
 /// The places in every station format.
-pub fn station_lists(places: &[Place]) -> Vec<String> {
+pub(crate) fn station_lists(places: &[Place]) -> Vec<String> {
     let sexagesimal = |degrees: f64, width: usize, [plus, minus]: [char; 2]| {
         let hemisphere = if degrees < 0.0 { minus } else { plus };
         format!("{:width$}{:5.2}{hemisphere}", degrees.abs().trunc(), degrees.abs().fract() * 60.0)

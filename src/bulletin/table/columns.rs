@@ -54,7 +54,7 @@ const COLUMNS: [(&str, Units, &str); 30] = [
 
 /// Where a column stands in a table.
 #[derive(Debug, Clone, Copy)]
-pub struct Column {
+pub(crate) struct Column {
     pub index: usize,
     /// Turns the table's unit into the canonical name's.
     pub factor: f64,
@@ -63,25 +63,25 @@ pub struct Column {
 }
 
 /// The canonical names that have synonyms.
-pub fn known_names() -> impl Iterator<Item = &'static str> {
+pub(crate) fn known_names() -> impl Iterator<Item = &'static str> {
     COLUMNS.iter().map(|(name, ..)| *name)
 }
 
 /// The factor for a unit written in a cell of this column, as in `12 km`.
-pub fn unit_factor(name: &str, unit: &str) -> Option<f64> {
+pub(crate) fn unit_factor(name: &str, unit: &str) -> Option<f64> {
     let (_, units, _) = COLUMNS.iter().find(|(known, ..)| *known == name)?;
     units.iter().find(|(word, _)| *word == abbreviated(unit)).map(|(_, factor)| *factor)
 }
 
 /// Whether a row holds nothing but the units of the columns above it.
-pub fn are_units(cells: &[String]) -> bool {
+pub(crate) fn are_units(cells: &[String]) -> bool {
     let words: Vec<String> = cells.iter().flat_map(|cell| Title::new(cell).words).collect();
     let is_unit = |word: &String| known_names().any(|name| unit_factor(name, word).is_some());
     words.iter().any(is_unit) && !words.iter().any(|word| word.contains(|c: char| c.is_numeric()))
 }
 
 /// The column that best fits a canonical name. A name without synonyms matches apart from case and punctuation.
-pub fn find(header: &[Title], name: &str) -> Option<Column> {
+pub(crate) fn find(header: &[Title], name: &str) -> Option<Column> {
     let (units, spellings) = match COLUMNS.iter().find(|(known, ..)| *known == name) {
         Some((_, units, spellings)) => (*units, *spellings),
         None => (NONE, ""),
@@ -99,13 +99,13 @@ pub fn find(header: &[Title], name: &str) -> Option<Column> {
 }
 
 /// A header cell as lower-case words.
-pub struct Title {
+pub(crate) struct Title {
     words: Vec<String>,
     joined: String,
 }
 
 impl Title {
-    pub fn new(cell: &str) -> Self {
+    pub(crate) fn new(cell: &str) -> Self {
         let mut spaced = String::new();
         let mut previous = ' ';
         for character in cell.chars() {
@@ -121,14 +121,14 @@ impl Title {
     }
 
     /// Whether it starts as some known spelling does.
-    pub fn may_be_known(&self) -> bool {
+    pub(crate) fn may_be_known(&self) -> bool {
         static SPELLINGS: LazyLock<HashSet<&str>> =
             LazyLock::new(|| COLUMNS.iter().flat_map(|(.., spellings)| spellings.split(' ')).collect());
         (1..=self.joined.len().min(LONGEST_SPELLING))
             .any(|end| self.joined.get(..end).is_some_and(|start| SPELLINGS.contains(start)))
     }
 
-    pub fn spells(&self, name: &str) -> bool {
+    pub(crate) fn spells(&self, name: &str) -> bool {
         name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).eq(self.joined.chars())
     }
 

@@ -11,7 +11,7 @@ const MAX_TITLE_LINES: usize = 100;
 const MAX_HEADER_BYTES: usize = 16 << 10;
 
 #[derive(Debug, Clone)]
-pub struct Layout {
+pub(crate) struct Layout {
     /// From 1.
     pub header_line: usize,
     pub delimiter: u8,
@@ -21,7 +21,7 @@ pub struct Layout {
 
 impl Layout {
     /// The line and delimiter that give the most required names, then the most known ones. The first wins a tie.
-    pub fn find(head: &str, required: &[&str]) -> Option<Self> {
+    pub(crate) fn find(head: &str, required: &[&str]) -> Option<Self> {
         let mut splitters = DELIMITERS.map(Splitter::new);
         let mut best: Option<((usize, usize), Self)> = None;
         for (index, line) in head.lines().enumerate().take(MAX_TITLE_LINES) {
@@ -65,18 +65,22 @@ impl Layout {
         self
     }
 
-    pub fn has(&self, name: &str) -> bool {
+    pub(crate) fn has(&self, name: &str) -> bool {
         self.columns.contains_key(name)
     }
 
     /// The cells of the rows in `head`, from which the file's habits are judged.
-    pub fn sample(&self, head: &str) -> Vec<Vec<String>> {
+    pub(crate) fn sample(&self, head: &str) -> Vec<Vec<String>> {
         let mut splitter = Splitter::new(self.delimiter);
         head.lines().skip(self.header_line).filter_map(|line| splitter.split(line)).collect()
     }
 
     /// The cells of one column in a sample.
-    pub fn cells_of<'a>(&self, name: &str, sample: &'a [Vec<String>]) -> impl Iterator<Item = &'a str> + use<'a> {
+    pub(crate) fn cells_of<'a>(
+        &self,
+        name: &str,
+        sample: &'a [Vec<String>],
+    ) -> impl Iterator<Item = &'a str> + use<'a> {
         let index = self.columns.get(name).map(|column| column.index);
         sample.iter().filter_map(move |cells| Some(cells.get(index?)?.as_str()))
     }

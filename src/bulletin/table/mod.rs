@@ -6,8 +6,8 @@ mod number;
 mod row;
 mod split;
 
-pub use number::{is_null as is_null_cell, parse as parse_number};
-pub use split::Splitter as CellSplitter;
+pub(crate) use number::{is_null as is_null_cell, parse as parse_number};
+pub(crate) use split::Splitter as CellSplitter;
 
 use std::{
     collections::VecDeque,
@@ -15,9 +15,9 @@ use std::{
     sync::Arc,
 };
 
-pub use layout::Layout;
-pub use row::Row;
-pub use split::Splitter;
+pub(crate) use layout::Layout;
+pub(crate) use row::Row;
+pub(crate) use split::Splitter;
 
 use super::{
     dates::DateOrder,
@@ -31,7 +31,7 @@ const MAX_LINES_PER_ROW: usize = 20;
 const NAME_COLUMNS: [&str; 3] = ["station", "event", "network"];
 
 /// Rows of a CSV file, with columns known by canonical names such as `station`, `lat` and `depth_km`.
-pub struct Table {
+pub(crate) struct Table {
     lines: Lines,
     read_ahead: VecDeque<Line>,
     splitter: Splitter,
@@ -49,12 +49,12 @@ struct Shape {
 
 impl Table {
     /// Fails if a column in `required` is missing.
-    pub fn open(path: &Path, required: &[&str]) -> Result<Self, ReadError> {
+    pub(crate) fn open(path: &Path, required: &[&str]) -> Result<Self, ReadError> {
         Self::from_text(open_text(path)?, required, None)
     }
 
     /// Without a `date_order`, dates such as 25/04/2011 in the first rows settle how 03/04/2011 is read.
-    pub fn from_text(text: Text, required: &[&str], date_order: Option<DateOrder>) -> Result<Self, ReadError> {
+    pub(crate) fn from_text(text: Text, required: &[&str], date_order: Option<DateOrder>) -> Result<Self, ReadError> {
         let path = text.path().to_owned();
         let needed = required.join(",");
         let layout = Layout::find(text.head(), required).ok_or_else(|| {
@@ -81,15 +81,15 @@ impl Table {
     }
 
     /// As the user wrote it.
-    pub fn header(&self) -> &[String] {
+    pub(crate) fn header(&self) -> &[String] {
         &self.shape.layout.header
     }
 
-    pub fn has(&self, column: &str) -> bool {
+    pub(crate) fn has(&self, column: &str) -> bool {
         self.shape.column(column).is_some()
     }
 
-    pub fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         &self.shape.path
     }
 

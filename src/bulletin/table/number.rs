@@ -3,18 +3,18 @@
 const NULL_MARKERS: [&str; 12] =
     ["", "-", "--", "\u{2013}", "\u{2014}", "?", "na", "n/a", "#n/a", "nan", "null", "none"];
 
-pub fn is_null(cell: &str) -> bool {
+pub(crate) fn is_null(cell: &str) -> bool {
     NULL_MARKERS.iter().any(|marker| marker.eq_ignore_ascii_case(cell))
 }
 
 /// A finite number with a decimal point or comma, and any kind of minus.
-pub fn parse(cell: &str) -> Option<f64> {
+pub(crate) fn parse(cell: &str) -> Option<f64> {
     let respelled = || cell.replace(',', ".").replace(['\u{2212}', '\u{2013}'], "-").parse().ok();
     cell.parse().ok().or_else(respelled).filter(|value: &f64| value.is_finite())
 }
 
 /// A number that may have its thousands marked off, as in `1,234.5`, `1.234,5` or `1 234`.
-pub fn parse_grouped(cell: &str, decimal_comma: bool) -> Option<f64> {
+pub(crate) fn parse_grouped(cell: &str, decimal_comma: bool) -> Option<f64> {
     let decimal_mark = match (cell.rfind(','), cell.rfind('.')) {
         (Some(comma), Some(point)) if comma > point => ',',
         (Some(_), None) | (None, Some(_)) if decimal_comma => ',',
@@ -32,7 +32,7 @@ pub fn parse_grouped(cell: &str, decimal_comma: bool) -> Option<f64> {
 
 /// Degrees as a plain number, or with a hemisphere letter, or as degrees, minutes and seconds.
 /// `hemispheres` is the positive letter, then the negative.
-pub fn parse_angle(cell: &str, hemispheres: [char; 2]) -> Option<f64> {
+pub(crate) fn parse_angle(cell: &str, hemispheres: [char; 2]) -> Option<f64> {
     if let Some(degrees) = parse(cell) {
         return Some(degrees);
     }

@@ -16,7 +16,7 @@ use crate::{
 const TIME_PARTS: [&str; 6] = ["year", "month", "day", "hour", "minute", "second"];
 
 #[derive(Debug, Clone)]
-pub struct Row {
+pub(crate) struct Row {
     shape: Arc<Shape>,
     line: usize,
     cells: Vec<String>,
@@ -28,31 +28,31 @@ impl Row {
     }
 
     /// One per header column, with decimal commas turned into points.
-    pub fn cells(&self) -> &[String] {
+    pub(crate) fn cells(&self) -> &[String] {
         &self.cells
     }
 
-    pub fn line(&self) -> usize {
+    pub(crate) fn line(&self) -> usize {
         self.line
     }
 
     /// `None` for an absent column or an empty cell.
-    pub fn text(&self, column: &str) -> Option<&str> {
+    pub(crate) fn text(&self, column: &str) -> Option<&str> {
         Some(self.cells[self.shape.column(column)?.index].as_str()).filter(|cell| !cell.is_empty())
     }
 
     /// A code or an id, which must be there.
-    pub fn name(&self, column: &str) -> Result<&str, ReadError> {
+    pub(crate) fn name(&self, column: &str) -> Result<&str, ReadError> {
         self.text(column).ok_or_else(|| self.invalid(column, "a name"))
     }
 
     /// In the unit of the canonical name, whatever unit the header states.
-    pub fn number(&self, column: &str) -> Result<f64, ReadError> {
+    pub(crate) fn number(&self, column: &str) -> Result<f64, ReadError> {
         self.optional_number(column)?.ok_or_else(|| self.invalid(column, "a number"))
     }
 
     /// `None` for an absent column, an empty cell, or a marker such as `NA`.
-    pub fn optional_number(&self, column: &str) -> Result<Option<f64>, ReadError> {
+    pub(crate) fn optional_number(&self, column: &str) -> Result<Option<f64>, ReadError> {
         let Some(found) = self.shape.column(column) else { return Ok(None) };
         let cell = self.cells[found.index].as_str();
         if number::is_null(cell) {
@@ -80,16 +80,16 @@ impl Row {
     }
 
     /// From `lat` and `lon`.
-    pub fn position(&self) -> Result<Position, ReadError> {
+    pub(crate) fn position(&self) -> Result<Position, ReadError> {
         self.position_in("lat", "lon")
     }
 
-    pub fn position_in(&self, lat_column: &str, lon_column: &str) -> Result<Position, ReadError> {
+    pub(crate) fn position_in(&self, lat_column: &str, lon_column: &str) -> Result<Position, ReadError> {
         values::position(self.number(lat_column)?, self.number(lon_column)?).map_err(|fault| self.locate(fault))
     }
 
     /// To the second or better: from `time`, from `date` and `time`, or from `year` to `second`.
-    pub fn time(&self) -> Result<Time, ReadError> {
+    pub(crate) fn time(&self) -> Result<Time, ReadError> {
         let parts = || TIME_PARTS.iter().map(|part| self.text(part)).collect::<Option<Vec<&str>>>();
         let parse = |text: &str| dates::parse("time", text, Precision::Second, self.shape.date_order);
         let time = match (self.text("date"), self.text("time")) {
@@ -101,14 +101,14 @@ impl Row {
     }
 
     /// A date, with or without a time of day.
-    pub fn optional_date(&self, column: &str) -> Result<Option<Time>, ReadError> {
+    pub(crate) fn optional_date(&self, column: &str) -> Result<Option<Time>, ReadError> {
         let cell = self.text(column).filter(|cell| !number::is_null(cell) && *cell != "-1" && *cell != "NaT");
         let date = cell.map(|cell| dates::parse(column, cell, Precision::Day, self.shape.date_order));
         date.transpose().map_err(|fault| self.locate(fault))
     }
 
     /// The end of an epoch. A date without a time of day includes that day.
-    pub fn optional_end_date(&self, column: &str) -> Result<Option<Time>, ReadError> {
+    pub(crate) fn optional_end_date(&self, column: &str) -> Result<Option<Time>, ReadError> {
         let has_clock = self.text(column).is_some_and(|cell| cell.contains(':'));
         Ok(self
             .optional_date(column)?
@@ -116,12 +116,12 @@ impl Row {
     }
 
     /// The error for a cell that is not in `accepted_form`, such as "a number from 0 to 700".
-    pub fn invalid(&self, column: &str, accepted_form: &str) -> ReadError {
+    pub(crate) fn invalid(&self, column: &str, accepted_form: &str) -> ReadError {
         let title = self.shape.column(column).map_or(column, |found| &self.shape.layout.header[found.index]);
         self.locate(Fault::value(title, self.text(column).unwrap_or_default(), accepted_form))
     }
 
-    pub fn locate(&self, fault: Fault) -> ReadError {
+    pub(crate) fn locate(&self, fault: Fault) -> ReadError {
         fault.at(&self.shape.path, self.line)
     }
 }

@@ -3,20 +3,20 @@
 use csv_core::ReadRecordResult;
 
 /// A blank stands for any run of white space.
-pub const DELIMITERS: [u8; 5] = *b",;\t| ";
+pub(crate) const DELIMITERS: [u8; 5] = *b",;\t| ";
 
-pub struct Splitter {
+pub(crate) struct Splitter {
     pub delimiter: u8,
     parser: csv_core::Reader,
 }
 
 impl Splitter {
-    pub fn new(delimiter: u8) -> Self {
+    pub(crate) fn new(delimiter: u8) -> Self {
         Self { delimiter, parser: csv_core::ReaderBuilder::new().delimiter(delimiter).build() }
     }
 
     /// Trimmed cells, or `None` if a quotation is still open at the end.
-    pub fn split(&mut self, line: &str) -> Option<Vec<String>> {
+    pub(crate) fn split(&mut self, line: &str) -> Option<Vec<String>> {
         if !line.contains('"') {
             return Some(match self.delimiter {
                 b' ' => line.split_whitespace().map(cleaned).collect(),

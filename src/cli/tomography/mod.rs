@@ -46,7 +46,7 @@ const CHECKER_NODES: f64 = 4.0;
   sssc tomography my-bulletin --out tomography --only ULN --covariance-at 35/100/35 --profile 30/90/40/110
   sssc tomography my-bulletin --out tomography --node-spacing 40 --memory 2G --paths paths.csv
   sssc build my-other-bulletin --background tomography/P.tomography.csv")]
-pub struct Arguments {
+pub(crate) struct Arguments {
     /// Folder for the results
     #[arg(long, value_name = "DIR", default_value = "tomography")]
     out: PathBuf,
@@ -121,7 +121,7 @@ impl Limit {
     }
 }
 
-pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let limit = Limit::new(arguments.memory);
     let data = arguments.data.read(!arguments.grid.depths.is_empty(), true)?;
     let (residuals, moho_km) = (data.residuals()?, data.times.model().moho_km);

@@ -24,7 +24,7 @@ const LINEAR_PERCENT: f64 = 35.0;
 const SECTION_COLUMNS_PER_NODE: f64 = 2.0;
 const SECTION_ROWS: usize = 60;
 
-pub struct Products<'a> {
+pub(crate) struct Products<'a> {
     pub results: Results,
     pub recipe: &'a Recipe,
     pub survey: Survey<'a>,
@@ -42,14 +42,14 @@ impl Products<'_> {
         format!("{}.tomography{ending}", self.recipe.phase)
     }
 
-    pub fn save_model(&mut self, grid: &Grid) -> anyhow::Result<()> {
+    pub(crate) fn save_model(&mut self, grid: &Grid) -> anyhow::Result<()> {
         let Tomogram { rays, amplitudes, .. } = self.tomogram;
         let model = model_grid(rays, amplitudes, self.survey.times, self.recipe.background.as_ref(), grid);
         Ok(self.results.add_with(&self.name(".csv"), |file| write_speed_grid(file, &model, self.recipe.phase))?)
     }
 
     /// Gives the lines that say where the residuals went.
-    pub fn save_readings(&mut self, errors: &DataErrors) -> anyhow::Result<String> {
+    pub(crate) fn save_readings(&mut self, errors: &DataErrors) -> anyhow::Result<String> {
         let residuals = self.survey.residuals;
         let misfits = errors.misfits(residuals, self.tomogram.rays, &self.tomogram.amplitudes);
         self.results.add_with(&self.name("-readings.csv"), |file| {
@@ -99,7 +99,7 @@ impl Products<'_> {
     }
 
     /// Gives the table of levels.
-    pub fn save_maps(&mut self, grid: &Grid) -> anyhow::Result<Sheet> {
+    pub(crate) fn save_maps(&mut self, grid: &Grid) -> anyhow::Result<Sheet> {
         let mut largest_percent = 0.0_f64;
         let mut sheet = Sheet::new("depth_km,nodes,resolved_nodes,best_resolution,checkerboard_correlation");
         let levels = self.tomogram.levels(&self.board);
@@ -150,7 +150,7 @@ impl Products<'_> {
         save_raster(&mut self.results, path, self.recipe, grid, &values, about)
     }
 
-    pub fn save_section(&mut self, [start, end]: [Position; 2], spacing_km: f64) -> anyhow::Result<()> {
+    pub(crate) fn save_section(&mut self, [start, end]: [Position; 2], spacing_km: f64) -> anyhow::Result<()> {
         let arc = GreatCircle::between(start, end);
         let steps = (arc.distance_deg * KM_PER_DEG / spacing_km * SECTION_COLUMNS_PER_NODE).ceil();
         let deepest_km = self.tomogram.levels(&self.board).last().map_or(0.0, |level| level.depth_km);
@@ -184,7 +184,7 @@ impl Products<'_> {
         })?)
     }
 
-    pub fn save_station_rasters(&mut self, stations: &[(usize, String)], plan: &GridPlan) -> anyhow::Result<()> {
+    pub(crate) fn save_station_rasters(&mut self, stations: &[(usize, String)], plan: &GridPlan) -> anyhow::Result<()> {
         let bar = output::progress_bar("gridding stations", stations.len());
         for (index, stem) in stations {
             let station = &self.survey.residuals.stations[*index];
@@ -207,7 +207,7 @@ impl Products<'_> {
     }
 
     /// A row and a column for each path, numbered from 1 in the order of the table.
-    pub fn save_path_covariances(&mut self, queries: &[Query]) -> anyhow::Result<()> {
+    pub(crate) fn save_path_covariances(&mut self, queries: &[Query]) -> anyhow::Result<()> {
         let (paths, tomogram) = (self.delays(queries), self.tomogram);
         Ok(self.results.add_with(&self.name("-path-covariance.csv"), |file| {
             let mut numbers = (1..=paths.len()).map(|number| number.to_string());
@@ -223,7 +223,7 @@ impl Products<'_> {
     }
 
     /// Each path's correction and sigma.
-    pub fn path_answers(&self, queries: &[Query]) -> Result<Vec<[String; 2]>, TileError> {
+    pub(crate) fn path_answers(&self, queries: &[Query]) -> Result<Vec<[String; 2]>, TileError> {
         let corrections_s = self.tomogram.corrections_s(queries, self.recipe.background.as_ref());
         let sigmas_s = self.tomogram.sigmas(&self.delays(queries))?;
         Ok(corrections_s

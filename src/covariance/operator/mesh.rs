@@ -41,7 +41,7 @@ pub(super) struct Mesh {
 
 impl Mesh {
     /// Round points given as a unit vector and a depth.
-    pub fn around(prior: &Prior, moho_km: f64, points: &[(Vector3<f64>, f64)]) -> Result<Self, OperatorError> {
+    pub(crate) fn around(prior: &Prior, moho_km: f64, points: &[(Vector3<f64>, f64)]) -> Result<Self, OperatorError> {
         let middle =
             points.iter().map(|(unit, _)| unit).sum::<Vector3<f64>>().try_normalize(1e-9).unwrap_or(Vector3::x());
         let farthest = points
@@ -86,29 +86,29 @@ impl Mesh {
         meshes.into_iter().find(|mesh| is_regional && mesh.cell_count() <= MAX_CELLS).ok_or(OperatorError::TooLarge)
     }
 
-    pub fn levels(&self) -> usize {
+    pub(crate) fn levels(&self) -> usize {
         self.levels_km.len()
     }
 
-    pub fn cell_count(&self) -> usize {
+    pub(crate) fn cell_count(&self) -> usize {
         self.lon.count * self.lat.count * self.levels()
     }
 
     /// Cells are numbered by level, then column, then row.
-    pub fn strides(&self) -> [usize; 3] {
+    pub(crate) fn strides(&self) -> [usize; 3] {
         [self.levels(), self.levels() * self.lon.count, 1]
     }
 
-    pub fn lat_rad(&self, row: usize) -> f64 {
+    pub(crate) fn lat_rad(&self, row: usize) -> f64 {
         self.lat.first_rad + row as f64 * self.step_rad
     }
 
-    pub fn depth_km(&self, level: usize) -> f64 {
+    pub(crate) fn depth_km(&self, level: usize) -> f64 {
         (self.levels_km[level][0] + self.levels_km[level][1]) / 2.0
     }
 
     /// The depth whose prior a level has: its own, or for padding the nearest on its side.
-    pub fn prior_depth_km(&self, level: usize) -> f64 {
+    pub(crate) fn prior_depth_km(&self, level: usize) -> f64 {
         if level < self.mantle_level {
             self.depth_km(level).clamp(0.0, self.moho_km - 1e-6)
         } else {
@@ -116,18 +116,18 @@ impl Mesh {
         }
     }
 
-    pub fn thickness_km(&self, level: usize) -> f64 {
+    pub(crate) fn thickness_km(&self, level: usize) -> f64 {
         self.levels_km[level][1] - self.levels_km[level][0]
     }
 
-    pub fn unit(&self, row: usize, column: usize) -> Vector3<f64> {
+    pub(crate) fn unit(&self, row: usize, column: usize) -> Vector3<f64> {
         let (sin_lon, cos_lon) = (self.lon.first_rad + column as f64 * self.step_rad).sin_cos();
         let (sin_lat, cos_lat) = self.lat_rad(row).sin_cos();
         self.rotation.inverse() * Vector3::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)
     }
 
     /// The eight cells round a point with their trilinear weights, all on its own side of the Moho.
-    pub fn weights(&self, unit: Vector3<f64>, depth_km: f64) -> impl Iterator<Item = (usize, f64)> + use<> {
+    pub(crate) fn weights(&self, unit: Vector3<f64>, depth_km: f64) -> impl Iterator<Item = (usize, f64)> + use<> {
         let angles_rad = angles_rad(self.rotation * unit);
         let [across, up] = [(self.lon, angles_rad[0]), (self.lat, angles_rad[1])].map(|(axis, rad)| {
             let place = ((rad - axis.first_rad) / self.step_rad).clamp(0.0, (axis.count - 1) as f64);

@@ -26,7 +26,7 @@ const TOMOGRAPHY_TOLERANCE: f64 = 1e-5;
 const WAVENUMBERS: usize = 48;
 
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
-pub enum OperatorError {
+pub(crate) enum OperatorError {
     #[error(
         "the operator's mesh is regional, and these paths would take it past that or its limit of {MAX_CELLS} cells; use --form direct"
     )]
@@ -225,14 +225,14 @@ impl Profile {
 }
 
 /// Some paths, and the operator round them.
-pub struct PathOperator {
+pub(crate) struct PathOperator {
     operator: Operator,
     rows: Vec<Row>,
 }
 
 impl PathOperator {
     /// `order` is at least 2, which gives the exponential correlation; higher ones tend to the Gaussian.
-    pub fn new(prior: &Prior, moho_km: f64, order: u32, kernels: &[Kernel]) -> Result<Self, OperatorError> {
+    pub(crate) fn new(prior: &Prior, moho_km: f64, order: u32, kernels: &[Kernel]) -> Result<Self, OperatorError> {
         let (finest, boundaries_km) = (prior.finest(), boundaries_km(prior, moho_km));
         let sensitive = |kernel: &Kernel| {
             let points =
@@ -270,7 +270,7 @@ impl PathOperator {
     }
 
     /// A C A': equation 17.
-    pub fn covariance_s2(&self) -> Result<Mat<f64>, OperatorError> {
+    pub(crate) fn covariance_s2(&self) -> Result<Mat<f64>, OperatorError> {
         self.by_columns(|path| {
             let field = self.operator.covariance_times(&self.operator.spread([(&self.rows[path], 1.0)]))?;
             Ok(self.rows.iter().map(|row| along(row, &field)).collect())
@@ -279,7 +279,7 @@ impl PathOperator {
 
     /// The inverse of the total covariance, by single-event tomography: equations 18 to 23. For each path,
     /// conjugate gradients find the field that best explains a delay of 1 s on it alone, and the column is the misfit.
-    pub fn total_inverse(&self, pick_variance_s2: f64) -> Result<Mat<f64>, OperatorError> {
+    pub(crate) fn total_inverse(&self, pick_variance_s2: f64) -> Result<Mat<f64>, OperatorError> {
         let operator = &self.operator;
         let multiply = |field: &[f64]| {
             let from_data = operator.spread(self.rows.iter().map(|row| (row, along(row, field) / pick_variance_s2)));
@@ -303,7 +303,7 @@ impl PathOperator {
 }
 
 /// The correlation of slowness at `fixed` with slowness at each of `others`: equation 25.
-pub fn field_correlations(
+pub(crate) fn field_correlations(
     prior: &Prior,
     moho_km: f64,
     order: u32,

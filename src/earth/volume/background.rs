@@ -21,7 +21,7 @@ const COVERAGE_STEP_KM: f64 = 25.0;
 
 /// One model of a stack.
 #[derive(Debug, Clone, PartialEq)]
-pub enum ModelPart {
+pub(crate) enum ModelPart {
     Speeds(SpeedGrid),
     Crust(CrustLayers),
     /// One map, in km below sea level. The crust is stretched to it.
@@ -33,7 +33,7 @@ pub enum ModelPart {
 /// Use it with the 1-D model that it was made for, which shows wherever no part reaches.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Arc<Stack>", into = "Arc<Stack>")]
-pub struct Background(Arc<Stack>);
+pub(crate) struct Background(Arc<Stack>);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 struct Stack {
@@ -64,13 +64,13 @@ impl From<Background> for Arc<Stack> {
 
 impl Background {
     /// A background of one model.
-    pub fn new(name: &str, part: &ModelPart, times: &TravelTimes) -> Result<Self, VolumeError> {
+    pub(crate) fn new(name: &str, part: &ModelPart, times: &TravelTimes) -> Result<Self, VolumeError> {
         let bare = Stack { name: String::new(), phase: times.phase(), grids: Vec::new(), crust: None, moho: None };
         Self(Arc::new(bare)).with(name, part, times)
     }
 
     /// Adds a model. A grid goes over the earlier grids, and a crust over all grids, whenever it comes.
-    pub fn with(self, name: &str, part: &ModelPart, times: &TravelTimes) -> Result<Self, VolumeError> {
+    pub(crate) fn with(self, name: &str, part: &ModelPart, times: &TravelTimes) -> Result<Self, VolumeError> {
         let mut stack = Arc::unwrap_or_clone(self.0);
         let base = Profile::of_model(times.model(), stack.phase);
         match part {
@@ -87,26 +87,26 @@ impl Background {
         Ok(Self(Arc::new(stack)))
     }
 
-    pub fn name(&self) -> &str {
+    pub(crate) fn name(&self) -> &str {
         &self.0.name
     }
 
-    pub fn phase(&self) -> Phase {
+    pub(crate) fn phase(&self) -> Phase {
         self.0.phase
     }
 
     /// The delays at a station. Nothing is solved until one is asked for.
-    pub fn delays(&self, times: &TravelTimes, site: Site) -> StationDelays {
+    pub(crate) fn delays(&self, times: &TravelTimes, site: Site) -> StationDelays {
         StationDelays::new(self.clone(), self.slice_solver(times), site.position)
     }
 
     /// A solver whose rows suit this model's levels.
-    pub fn slice_solver(&self, times: &TravelTimes) -> SliceSolver {
+    pub(crate) fn slice_solver(&self, times: &TravelTimes) -> SliceSolver {
         let levels_km: Vec<&[f64]> = self.0.grids.iter().map(|grid| grid.depths_km.as_slice()).collect();
         SliceSolver::with_levels(times, &levels_km)
     }
 
-    pub fn profile(&self, model_1d: &Model1d, position: Position) -> Profile {
+    pub(crate) fn profile(&self, model_1d: &Model1d, position: Position) -> Profile {
         self.profile_over(&Profile::of_model(model_1d, self.0.phase), position)
     }
 
@@ -133,7 +133,7 @@ impl Background {
     }
 
     /// The share of the 1-D ray's length that lies outside every part, from 0 to 1.
-    pub fn fraction_outside(&self, times: &TravelTimes, source: Hypocentre, site: Site) -> f64 {
+    pub(crate) fn fraction_outside(&self, times: &TravelTimes, source: Hypocentre, site: Site) -> f64 {
         let arc = GreatCircle::between(source.position, site.position);
         let rays = times.rays_from(source.depth_km);
         let path = rays.path(&rays.first_arrival(arc.distance_deg), COVERAGE_STEP_KM);

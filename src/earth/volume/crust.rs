@@ -12,7 +12,7 @@ use super::{
 use crate::earth::Position;
 
 /// Water, ice, three sediments, three crystalline layers and the mantle.
-pub const CRUST_LAYERS: usize = 9;
+pub(crate) const CRUST_LAYERS: usize = 9;
 const WATER: usize = 0;
 const UPPER_CRYSTALLINE: usize = 5;
 const MANTLE: usize = 8;
@@ -22,7 +22,7 @@ const MOHO_RANGE_KM: std::ops::RangeInclusive<f32> = 1.0..=DEEPEST_MOHO_KM as f3
 
 /// A global crust in the layers of CRUST1.0, with a map for each of them from the top down.
 #[derive(Debug, Clone, PartialEq)]
-pub struct CrustLayers {
+pub(crate) struct CrustLayers {
     /// Above sea level.
     pub tops_km: Maps,
     /// In the order of `tops_km`. A layer with no thickness needs none.
@@ -38,7 +38,7 @@ impl Layered {
     /// Fits the layers to a station at sea level, whose height the base time accounts for with the 1-D model's top
     /// speed. So water becomes that rock, and the height of land comes out of the crystalline crust, not out of the
     /// slow ice and sediments that a wave must still cross.
-    pub fn new(layers: &CrustLayers, base: &Profile) -> Result<Self, VolumeError> {
+    pub(crate) fn new(layers: &CrustLayers, base: &Profile) -> Result<Self, VolumeError> {
         let with_values = |values: Vec<f32>| Maps { values, ..layers.tops_km.clone() };
         let mut tops_km = Lattice::new(&layers.tops_km, CRUST_LAYERS)?;
         let mut speeds_km_s = Lattice::new(&with_values(layers.speeds_km_s.clone()), CRUST_LAYERS)?;
@@ -63,12 +63,12 @@ impl Layered {
         Ok(Self(lattice))
     }
 
-    pub fn is_sound(&self) -> bool {
+    pub(crate) fn is_sound(&self) -> bool {
         self.0.is_sound(2 * MANTLE, 0.0..=1e4)
     }
 
     /// The speeds from sea level to the Moho.
-    pub fn speeds_km_s(&self, position: Position) -> Option<Curve> {
+    pub(crate) fn speeds_km_s(&self, position: Position) -> Option<Curve> {
         let corners = self.0.corners(position)?;
         let (mut crust, mut depth_km) = (Curve(Vec::with_capacity(128)), 0.0);
         for layer in 0..MANTLE {
@@ -102,18 +102,18 @@ impl CrustLayers {
 pub(super) struct MohoMap(Lattice);
 
 impl MohoMap {
-    pub fn new(depths_km: &Maps) -> Result<Self, VolumeError> {
+    pub(crate) fn new(depths_km: &Maps) -> Result<Self, VolumeError> {
         let lattice = Lattice::new(depths_km, 1)?;
         lattice.check_values(MOHO_RANGE_KM, |_| "a Moho depth in km below sea level".to_owned())?;
         Ok(Self(lattice))
     }
 
-    pub fn is_sound(&self) -> bool {
+    pub(crate) fn is_sound(&self) -> bool {
         self.0.is_sound(1, MOHO_RANGE_KM)
     }
 
     /// The depth, and how much it counts: less than 1 beside gaps and past the map's edge.
-    pub fn depth_km_and_weight(&self, position: Position) -> Option<(f64, f64)> {
+    pub(crate) fn depth_km_and_weight(&self, position: Position) -> Option<(f64, f64)> {
         let corners = self.0.corners(position)?;
         corners.mean(0).map(|(depth_km, weight)| (depth_km, weight * corners.presence))
     }

@@ -25,30 +25,30 @@ impl FromIterator<(f64, f64)> for Curve {
 }
 
 impl Curve {
-    pub fn of_speeds(model: &Model1d, phase: Phase) -> Self {
+    pub(crate) fn of_speeds(model: &Model1d, phase: Phase) -> Self {
         model.rows().iter().map(|row| (row.depth_km, row.speed_km_s(phase))).collect()
     }
 
-    pub fn push(&mut self, depth_km: f64, value: f64) {
+    pub(crate) fn push(&mut self, depth_km: f64, value: f64) {
         self.0.push(Knot { depth_km, value });
     }
 
     /// The values just above and just below a depth.
-    pub fn sides(&self, depth_km: f64) -> [f64; 2] {
+    pub(crate) fn sides(&self, depth_km: f64) -> [f64; 2] {
         Descent { knots: &self.0, next: self.0.partition_point(|knot| knot.depth_km < depth_km) }.move_to(depth_km)
     }
 
     /// The knots strictly between two depths.
-    pub fn between(&self, top_km: f64, bottom_km: f64) -> impl Iterator<Item = Knot> {
+    pub(crate) fn between(&self, top_km: f64, bottom_km: f64) -> impl Iterator<Item = Knot> {
         self.0.iter().copied().filter(move |knot| knot.depth_km > top_km && knot.depth_km < bottom_km)
     }
 
-    pub fn descend(&self) -> Descent<'_> {
+    pub(crate) fn descend(&self) -> Descent<'_> {
         Descent { knots: &self.0, next: 0 }
     }
 
     /// A function of several curves, with a knot wherever one of them has one.
-    pub fn combine<const N: usize>(curves: [&Self; N], function: impl Fn([f64; N]) -> f64) -> Self {
+    pub(crate) fn combine<const N: usize>(curves: [&Self; N], function: impl Fn([f64; N]) -> f64) -> Self {
         let mut descents = curves.map(Self::descend);
         let mut combined = Self(Vec::with_capacity(curves.iter().map(|curve| curve.0.len()).sum()));
         loop {
@@ -76,13 +76,13 @@ pub(super) struct Descent<'a> {
 
 impl Descent<'_> {
     /// The depth of the first knot not yet passed; infinite after the last.
-    pub fn next_km(&self) -> f64 {
+    pub(crate) fn next_km(&self) -> f64 {
         self.knots.get(self.next).map_or(f64::INFINITY, |knot| knot.depth_km)
     }
 
     /// The values just above and just below a depth that is deeper than the last one asked for.
     #[inline(always)]
-    pub fn move_to(&mut self, depth_km: f64) -> [f64; 2] {
+    pub(crate) fn move_to(&mut self, depth_km: f64) -> [f64; 2] {
         while self.next_km() < depth_km {
             self.next += 1;
         }

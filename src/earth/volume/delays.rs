@@ -17,7 +17,7 @@ const MERGE_FROM_DEG: f64 = 170.0;
 /// 3-D less 1-D travel times to one station. It grows as it is used, to 12 MB for shallow sources all round to
 /// 50 degrees and about 40 MB for the whole Earth, so drop it when the station is done.
 #[derive(Debug)]
-pub struct StationDelays {
+pub(crate) struct StationDelays {
     background: Background,
     solver: SliceSolver,
     station: Position,
@@ -31,7 +31,7 @@ impl StationDelays {
 
     /// The first arrival's time through the 3-D model less that through the 1-D model, with the station at sea level
     /// in both. It is continuous in the source's position. A source above sea level is put at sea level.
-    pub fn delay_s(&self, source: Hypocentre) -> f64 {
+    pub(crate) fn delay_s(&self, source: Hypocentre) -> f64 {
         let arc = GreatCircle::between(self.station, source.position);
         let spot = self.solver.spot(arc.distance_deg.to_radians(), source.depth_km);
         let place = arc.azimuth_deg / 360.0 * SLICES as f64;

@@ -49,7 +49,7 @@ impl Trend {
 
 impl Front {
     /// The column under the station.
-    pub fn start(mesh: &Mesh, profile: &Profile) -> Self {
+    pub(crate) fn start(mesh: &Mesh, profile: &Profile) -> Self {
         let mut front = Self::unreached(mesh, 0.0, profile, None);
         front.times_s[0] = 0.0;
         front.trends = vec![Trend { bend_s_km2: f64::INFINITY, ..Trend::default() }; front.times_s.len()];
@@ -74,7 +74,7 @@ impl Front {
     }
 
     /// The next column.
-    pub fn advance(&self, mesh: &Mesh, angle_rad: f64, profile: &Profile) -> Self {
+    pub(crate) fn advance(&self, mesh: &Mesh, angle_rad: f64, profile: &Profile) -> Self {
         let mut next = Self::unreached(mesh, angle_rad, profile, Some(self));
         let width_km = (angle_rad - self.angle_rad) * EARTH_RADIUS_KM;
         let sags_s = self.sags_s();

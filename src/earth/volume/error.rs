@@ -3,13 +3,13 @@
 use crate::earth::Phase;
 
 /// A model is held in memory and stored with every fit, at four or five bytes a node.
-pub const MAX_MODEL_NODES: usize = 50_000_000;
+pub(crate) const MAX_MODEL_NODES: usize = 50_000_000;
 /// Every level is interpolated in every column of every slice.
 pub(super) const MAX_LEVELS: usize = 4000;
 
 /// A 3-D model that cannot be used.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum VolumeError {
+pub(crate) enum VolumeError {
     #[error(
         "the model has {} x {} x {} nodes, more than the limit of {MAX_MODEL_NODES} nodes and {MAX_LEVELS} depths; \
          cut out the region you need, or resample it",
@@ -40,7 +40,7 @@ pub enum VolumeError {
 }
 
 /// Refuses a model with too many longitudes, latitudes and depths, before anything is allocated for it.
-pub fn check_model_size(counts: [usize; 3]) -> Result<usize, VolumeError> {
+pub(crate) fn check_model_size(counts: [usize; 3]) -> Result<usize, VolumeError> {
     let nodes = counts.iter().try_fold(1_usize, |product, &count| product.checked_mul(count));
     let fits = counts[2] <= MAX_LEVELS && counts.iter().all(|&count| count <= MAX_MODEL_NODES);
     nodes.filter(|&nodes| fits && nodes <= MAX_MODEL_NODES).ok_or(VolumeError::TooLarge(counts))

@@ -23,7 +23,7 @@ const MAX_SPEED_KM_S: f32 = 20.0;
 
 /// What a grid's values are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Quantity {
+pub(crate) enum Quantity {
     SpeedKmS,
     /// 100 (v - v0) / v0, where v0 is the speed in the 1-D model.
     Percent,
@@ -31,7 +31,7 @@ pub enum Quantity {
 
 /// A 3-D model of one phase's speed, interpolated between its nodes.
 #[derive(Debug, Clone, PartialEq)]
-pub struct SpeedGrid {
+pub(crate) struct SpeedGrid {
     pub quantity: Quantity,
     /// Below sea level, one for each map, rising or falling. A repeated depth is a discontinuity.
     pub depths_km: Vec<f64>,
@@ -58,7 +58,7 @@ struct Level {
 }
 
 impl Gridded {
-    pub fn new(grid: &SpeedGrid, base: &Profile, phase: Phase) -> Result<Self, VolumeError> {
+    pub(crate) fn new(grid: &SpeedGrid, base: &Profile, phase: Phase) -> Result<Self, VolumeError> {
         let mut depths_km = grid.depths_km.clone();
         let mut values = Lattice::new(&grid.maps, depths_km.len())?;
         if depths_km.first() > depths_km.last() {
@@ -107,7 +107,7 @@ impl Gridded {
         Ok(Self { depths_km, percents: values, reference_km_s: Some(reference(&levels, base)), reach })
     }
 
-    pub fn is_sound(&self) -> bool {
+    pub(crate) fn is_sound(&self) -> bool {
         let is_curve = |curve: &Curve, min: f64, max: f64| {
             !curve.0.is_empty()
                 && curve.0.is_sorted_by_key(|knot| knot.depth_km)
@@ -120,7 +120,7 @@ impl Gridded {
     }
 
     /// Lays the model over `profile`, which shows through its gaps and past its limits.
-    pub fn overlay(&self, profile: &mut Profile, base: &Profile, position: Position) {
+    pub(crate) fn overlay(&self, profile: &mut Profile, base: &Profile, position: Position) {
         let Some(corners) = self.percents.corners(position) else { return };
         let [mut percents, mut filled] = [(); 2].map(|()| Curve(Vec::with_capacity(self.depths_km.len())));
         for (level, &depth_km) in self.depths_km.iter().enumerate() {
@@ -136,7 +136,7 @@ impl Gridded {
         });
     }
 
-    pub fn covers(&self, position: Position, depth_km: f64) -> bool {
+    pub(crate) fn covers(&self, position: Position, depth_km: f64) -> bool {
         let levels = Bracket::find(&self.depths_km, depth_km);
         let level = levels.before + usize::from(levels.fraction > 0.5);
         self.reach.sides(depth_km).contains(&1.0)

@@ -17,7 +17,7 @@ const SAME_DEG: f64 = 1e-4;
 
 /// Maps of values, one over another, as files hold them.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Maps {
+pub(crate) struct Maps {
     /// In any order and with any spacing, from -180 to 180 or from 0 to 360.
     pub lons_deg: Vec<f64>,
     /// Geographic, in any order and with any spacing.
@@ -45,7 +45,7 @@ pub(super) struct Corners<'a> {
 
 impl Corners<'_> {
     /// The mean at a level over the columns that have a value there, and the weight that they have together.
-    pub fn mean(&self, level: usize) -> Option<(f64, f64)> {
+    pub(crate) fn mean(&self, level: usize) -> Option<(f64, f64)> {
         let (mut sum, mut total) = (0.0, 0.0);
         for (column, weight) in self.columns_and_weights {
             if !column[level].is_nan() {
@@ -58,7 +58,7 @@ impl Corners<'_> {
 }
 
 impl Lattice {
-    pub fn new(maps: &Maps, levels: usize) -> Result<Self, VolumeError> {
+    pub(crate) fn new(maps: &Maps, levels: usize) -> Result<Self, VolumeError> {
         let expected = check_model_size([maps.lons_deg.len(), maps.lats_deg.len(), levels])?;
         if maps.values.len() != expected {
             return Err(VolumeError::Count { found: maps.values.len(), expected });
@@ -77,7 +77,7 @@ impl Lattice {
     }
 
     /// Whether a stored lattice has this many levels and can be indexed, with all its values in `range` or gaps.
-    pub fn is_sound(&self, levels: usize, range: RangeInclusive<f32>) -> bool {
+    pub(crate) fn is_sound(&self, levels: usize, range: RangeInclusive<f32>) -> bool {
         let is_axis = |axis: &[f64]| {
             axis.len() >= 2 && axis.is_sorted_by(|a, b| a < b) && axis.iter().all(|degrees| degrees.abs() <= 720.0)
         };
@@ -89,7 +89,11 @@ impl Lattice {
     }
 
     /// Refuses a value outside `range`, saying where it is. `what` names the quantity at a level.
-    pub fn check_values(&self, range: RangeInclusive<f32>, what: impl Fn(usize) -> String) -> Result<(), VolumeError> {
+    pub(crate) fn check_values(
+        &self,
+        range: RangeInclusive<f32>,
+        what: impl Fn(usize) -> String,
+    ) -> Result<(), VolumeError> {
         if let Some(index) = self.values.iter().position(|value| !value.is_nan() && !range.contains(value)) {
             let (column, width) = (index / self.levels, self.lons_deg.len());
             let (lon, lat) = (self.lons_deg[column % width], self.lats_deg[column / width]);
@@ -106,12 +110,12 @@ impl Lattice {
         if self.values.iter().all(|value| value.is_nan()) { Err(VolumeError::Empty) } else { Ok(()) }
     }
 
-    pub fn columns_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+    pub(crate) fn columns_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
         self.values.chunks_exact_mut(self.levels)
     }
 
     /// `None` where the lattice has faded out altogether.
-    pub fn corners(&self, position: Position) -> Option<Corners<'_>> {
+    pub(crate) fn corners(&self, position: Position) -> Option<Corners<'_>> {
         let (lons, lats) = (&self.lons_deg, &self.lats_deg);
         let (west, east, top) = (lons[0], lons[lons.len() - 1], lats.len() - 1);
         let middle = 0.5 * (west + east);
@@ -139,11 +143,11 @@ impl Lattice {
 
 /// The nodes of a longitude-latitude grid, numbered with longitude varying fastest.
 #[derive(Debug, Clone)]
-pub struct GridNodes(Lattice);
+pub(crate) struct GridNodes(Lattice);
 
 impl GridNodes {
     /// At most 2^24 nodes, whose numbers single precision holds exactly.
-    pub fn new(lons_deg: &[f64], lats_deg: &[f64]) -> Result<Self, VolumeError> {
+    pub(crate) fn new(lons_deg: &[f64], lats_deg: &[f64]) -> Result<Self, VolumeError> {
         let count = lons_deg.len().saturating_mul(lats_deg.len());
         if count > 1 << f32::MANTISSA_DIGITS {
             return Err(VolumeError::TooLarge([lons_deg.len(), lats_deg.len(), 1]));
@@ -153,7 +157,7 @@ impl GridNodes {
     }
 
     /// The nodes that count at a point, with their weights. These fade out past the grid's edge, as a model does.
-    pub fn around(&self, position: Position) -> Vec<(usize, f64)> {
+    pub(crate) fn around(&self, position: Position) -> Vec<(usize, f64)> {
         let Some(Corners { columns_and_weights, presence }) = self.0.corners(position) else { return Vec::new() };
         let weighted = columns_and_weights.into_iter().map(|(column, weight)| (column[0] as usize, weight * presence));
         weighted.filter(|&(_, weight)| weight > 0.0).collect()

@@ -47,12 +47,12 @@ pub(super) struct Bracket {
 
 impl Bracket {
     /// `axis` rises and has two values or more. A value past an end is put on that end.
-    pub fn find(axis: &[f64], value: f64) -> Self {
+    pub(crate) fn find(axis: &[f64], value: f64) -> Self {
         let before = axis.partition_point(|&node| node <= value).clamp(1, axis.len() - 1) - 1;
         Self { before, fraction: ((value - axis[before]) / (axis[before + 1] - axis[before])).clamp(0.0, 1.0) }
     }
 
-    pub fn interpolate(self, value_at: impl Fn(usize) -> f64) -> f64 {
+    pub(crate) fn interpolate(self, value_at: impl Fn(usize) -> f64) -> f64 {
         lerp(value_at(self.before), value_at(self.before + 1), self.fraction)
     }
 }
@@ -60,7 +60,7 @@ impl Bracket {
 impl Mesh {
     /// Every discontinuity gets a row: those of `base`, and each depth that one of `levels_km` repeats.
     /// Other levels get one where there is room, since speed peaks on them and guides waves there.
-    pub fn new(base: &Profile, levels_km: &[&[f64]]) -> Self {
+    pub(crate) fn new(base: &Profile, levels_km: &[&[f64]]) -> Self {
         let base_km: Vec<f64> = base.speeds_km_s.0.iter().map(|knot| knot.depth_km).collect();
         let core_km = base_km[base_km.len() - 1];
         let lists = || [base_km.as_slice()].into_iter().chain(levels_km.iter().copied());
@@ -99,12 +99,12 @@ impl Mesh {
     }
 
     /// The depths of the rows in a column with this Moho.
-    pub fn row_depths_km(&self, moho_km: f64) -> impl Iterator<Item = f64> {
+    pub(crate) fn row_depths_km(&self, moho_km: f64) -> impl Iterator<Item = f64> {
         self.depths_km.iter().map(move |&depth_km| move_with_moho(depth_km, self.moho_km, moho_km))
     }
 
     /// The rows around a depth, in a column with this Moho.
-    pub fn rows_around(&self, depth_km: f64, moho_km: f64) -> Bracket {
+    pub(crate) fn rows_around(&self, depth_km: f64, moho_km: f64) -> Bracket {
         Bracket::find(&self.depths_km, move_with_moho(depth_km, moho_km, self.moho_km))
     }
 }

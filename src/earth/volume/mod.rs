@@ -14,11 +14,11 @@ mod slice;
 #[cfg(test)]
 mod tests;
 
-pub use background::{Background, ModelPart};
-pub use crust::{CRUST_LAYERS, CrustLayers};
-pub use delays::StationDelays;
-pub use error::{MAX_MODEL_NODES, VolumeError, check_model_size};
-pub use gridded::{Quantity, SpeedGrid};
-pub use lattice::{GridNodes, Maps};
-pub use profile::Profile;
-pub use slice::SliceSolver;
+pub(crate) use background::{Background, ModelPart};
+pub(crate) use crust::{CRUST_LAYERS, CrustLayers};
+pub(crate) use delays::StationDelays;
+pub(crate) use error::{MAX_MODEL_NODES, VolumeError, check_model_size};
+pub(crate) use gridded::{Quantity, SpeedGrid};
+pub(crate) use lattice::{GridNodes, Maps};
+pub(crate) use profile::Profile;
+pub(crate) use slice::SliceSolver;

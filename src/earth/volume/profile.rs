@@ -10,25 +10,25 @@ pub(super) const DEEPEST_MOHO_KM: f64 = 100.0;
 
 /// The speeds of one phase under one point, from sea level to the core.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Profile {
+pub(crate) struct Profile {
     pub(super) speeds_km_s: Curve,
     /// Where the solver puts the row that carries head waves.
     pub(super) moho_km: f64,
 }
 
 impl Profile {
-    pub fn of_model(model: &Model1d, phase: Phase) -> Self {
+    pub(crate) fn of_model(model: &Model1d, phase: Phase) -> Self {
         Self { speeds_km_s: Curve::of_speeds(model, phase), moho_km: model.moho_km }
     }
 
     /// The speed at a depth; on a discontinuity, the speed below it.
-    pub fn speed_km_s(&self, depth_km: f64) -> f64 {
+    pub(crate) fn speed_km_s(&self, depth_km: f64) -> f64 {
         self.speeds_km_s.sides(depth_km)[1]
     }
 
     /// With the logarithm of slowness raised by amounts that are linear between these depths, which must not be
     /// empty. To first order an amount is a fraction of slowness, and no amount makes a speed negative.
-    pub fn slowed(&self, depths_km_and_amounts: impl IntoIterator<Item = (f64, f64)>) -> Self {
+    pub(crate) fn slowed(&self, depths_km_and_amounts: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let factors = Curve::from_iter(depths_km_and_amounts.into_iter().map(|(km, amount)| (km, (-amount).exp())));
         let speeds_km_s = Curve::combine([&self.speeds_km_s, &factors], |[km_s, factor]| km_s * factor);
         Self { speeds_km_s, moho_km: self.moho_km }

@@ -15,7 +15,7 @@ const SHALLOW_ROWS: usize = 32;
 
 /// Solves slices against one 1-D model. Worth keeping, since it holds that model's own solution.
 #[derive(Debug)]
-pub struct SliceSolver {
+pub(crate) struct SliceSolver {
     mesh: Mesh,
     base: Profile,
     base_times: OnceLock<SliceTimes>,
@@ -23,7 +23,7 @@ pub struct SliceSolver {
 
 /// The delays in one slice.
 #[derive(Debug)]
-pub struct Slice<'a> {
+pub(crate) struct Slice<'a> {
     solver: &'a SliceSolver,
     times: SliceTimes,
     reach_rad: f64,
@@ -47,7 +47,7 @@ pub(super) struct Spot {
 }
 
 impl SliceSolver {
-    pub fn new(times: &TravelTimes) -> Self {
+    pub(crate) fn new(times: &TravelTimes) -> Self {
         Self::with_levels(times, &[])
     }
 
@@ -57,12 +57,12 @@ impl SliceSolver {
     }
 
     /// The angles from the station at which [`Self::solve`] asks for profiles.
-    pub fn angles_rad(&self, reach_deg: f64) -> &[f64] {
+    pub(crate) fn angles_rad(&self, reach_deg: f64) -> &[f64] {
         &self.mesh.angles_rad[..self.spot(reach_deg.to_radians(), 0.0).columns.before + 2]
     }
 
     /// The slice out to `reach_deg` in which `profile_at(column)` holds at each of [`Self::angles_rad`].
-    pub fn solve(&self, reach_deg: f64, profile_at: impl Fn(usize) -> Profile) -> Slice<'_> {
+    pub(crate) fn solve(&self, reach_deg: f64, profile_at: impl Fn(usize) -> Profile) -> Slice<'_> {
         let reach_rad = reach_deg.to_radians().max(0.0);
         let at_angle = |angle_rad: f64| profile_at(self.mesh.angles_rad.partition_point(|&rad| rad < angle_rad));
         Slice { solver: self, times: self.solve_all_depths(reach_rad, at_angle), reach_rad }
@@ -125,7 +125,7 @@ impl SliceSolver {
 
 impl Slice<'_> {
     /// The time through the slice less that through the 1-D model. A source past the slice's reach is put on its end.
-    pub fn delay_s(&self, distance_deg: f64, depth_km: f64) -> f64 {
+    pub(crate) fn delay_s(&self, distance_deg: f64, depth_km: f64) -> f64 {
         self.solver.delay_s(&self.times, self.solver.spot(distance_deg.to_radians().min(self.reach_rad), depth_km))
     }
 }

@@ -12,13 +12,13 @@ const TOLERANCE_CELLS: f64 = 0.05;
 
 /// All the lines of one value. Longitudes are the grid's own.
 #[derive(Debug, Clone)]
-pub struct Contour {
+pub(crate) struct Contour {
     pub correction_s: f64,
     pub lines: Vec<Vec<Position>>,
 }
 
 /// At a round interval. Zero is left out: far from data it would trace rounding noise.
-pub fn contours(grid: &Grid, corrections_s: &[f32]) -> Vec<Contour> {
+pub(crate) fn contours(grid: &Grid, corrections_s: &[f32]) -> Vec<Contour> {
     let range = ValueRange::of(corrections_s);
     let interval_s = rounded_up((range.max - range.min) / MAX_INTERVALS, &[1.0, 2.0, 5.0, 10.0]);
     let multiples = (range.min / interval_s).ceil() as i64..=(range.max / interval_s).floor() as i64;

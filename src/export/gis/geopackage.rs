@@ -25,7 +25,7 @@ const DATE_OPTION: &str = "OGR_CURRENT_DATE";
 
 /// The contours of one station's raster.
 #[derive(Debug, Clone)]
-pub struct StationContours {
+pub(crate) struct StationContours {
     pub station: usize,
     pub depth_km: f64,
     pub contours: Vec<Contour>,
@@ -54,7 +54,7 @@ struct Package<'a> {
 }
 
 /// The file's bytes. Residuals are those of the gridded stations.
-pub fn geopackage(
+pub(crate) fn geopackage(
     model: &Model,
     region: Region,
     gridded: &[Gridded],

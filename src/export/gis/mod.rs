@@ -10,7 +10,7 @@ mod scale;
 mod styles;
 mod vrt;
 
-pub use network::network_files;
-pub use rasters::{export_geotiff, export_netcdf};
-pub use scale::ValueRange;
-pub use styles::Quantity;
+pub(crate) use network::network_files;
+pub(crate) use rasters::{export_geotiff, export_netcdf};
+pub(crate) use scale::ValueRange;
+pub(crate) use styles::Quantity;

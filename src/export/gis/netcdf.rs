@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// The bytes of a file with one variable, which GMT and GDAL open without being told its name.
-pub fn netcdf(
+pub(crate) fn netcdf(
     model: &Model,
     station: &Station,
     depth_km: f64,

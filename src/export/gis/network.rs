@@ -16,7 +16,11 @@ use crate::{
 };
 
 /// A stack and its style for each level and quantity, and the GeoPackage.
-pub fn network_files(model: &Model, plan: &GridPlan, stations: &[Gridded]) -> Result<Vec<NamedFile>, ExportError> {
+pub(crate) fn network_files(
+    model: &Model,
+    plan: &GridPlan,
+    stations: &[Gridded],
+) -> Result<Vec<NamedFile>, ExportError> {
     let (frame, mut files, mut all_contours) = (Frame::of(&plan.grid), Vec::new(), Vec::new());
     for level in plan.levels.iter().filter(|_| !stations.is_empty()) {
         let read = |done: &Gridded| {

@@ -22,13 +22,13 @@ const LATTICE_CELLS: usize = 100;
 
 /// A place in a coordinate system's own units, with `x` running east whatever its axis order.
 #[derive(Debug, Clone, Copy)]
-pub struct MapPoint {
+pub(crate) struct MapPoint {
     pub x: f64,
     pub y: f64,
 }
 
 /// The way to a coordinate system from WGS84, and back.
-pub struct Projection {
+pub(crate) struct Projection {
     definition: String,
     wkt: String,
     forward: CoordTransform,
@@ -36,7 +36,7 @@ pub struct Projection {
 }
 
 /// The pixels that cover a region.
-pub struct Pixels {
+pub(crate) struct Pixels {
     pub frame: Frame,
     /// For those that lie on the region: where each is stored, and where its centre is.
     pub indices: Vec<usize>,
@@ -45,7 +45,7 @@ pub struct Pixels {
 
 impl Projection {
     /// From an authority's code, a PROJ string or WKT.
-    pub fn new(definition: &str) -> Result<Self, FormatError> {
+    pub(crate) fn new(definition: &str) -> Result<Self, FormatError> {
         let unknown = || FormatError::UnknownCrs(definition.to_owned());
         // GDAL would fetch these over the network.
         let start = definition.trim_start().to_ascii_lowercase();
@@ -72,12 +72,12 @@ impl Projection {
     }
 
     /// Not finite where the system has no such place.
-    pub fn project(&self, positions: &[Position]) -> Vec<MapPoint> {
+    pub(crate) fn project(&self, positions: &[Position]) -> Vec<MapPoint> {
         transformed(&self.forward, positions.iter().map(|place| MapPoint { x: wrap_lon(place.lon), y: place.lat }))
     }
 
     /// Square pixels of about the area of the grid's cells.
-    pub fn pixels(&self, grid: &Grid) -> Result<Pixels, FormatError> {
+    pub(crate) fn pixels(&self, grid: &Grid) -> Result<Pixels, FormatError> {
         let frame = self.frame(grid)?;
         let centre = |index: usize| MapPoint {
             x: frame.first_x + (index % frame.columns) as f64 * frame.step,
@@ -137,7 +137,7 @@ impl Projection {
     }
 
     /// GDAL puts a system that GeoTIFF's keys cannot hold into a side file, and ours would be left without any.
-    pub fn check_fits_geotiff(&self) -> Result<(), ExportError> {
+    pub(crate) fn check_fits_geotiff(&self) -> Result<(), ExportError> {
         let frame = Frame { columns: 1, rows: 1, first_x: 0.0, first_y: 0.0, step: 1.0, wkt: self.wkt.clone() };
         let path = memory_path("tif");
         vsi::create_mem_file(&path, framed_geotiff(&frame, &[0.0], &RasterInfo::default())?)?;

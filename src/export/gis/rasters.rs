@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// A folder for each station, as `build` makes.
-pub fn export_geotiff(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Delivered, ExportError> {
+pub(crate) fn export_geotiff(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Delivered, ExportError> {
     if Model::phase_in(delivery.out, None).is_ok() {
         return Err(FormatError::IntoSurfaces(delivery.out.to_owned()).into());
     }
@@ -33,7 +33,7 @@ pub fn export_geotiff(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Deli
 }
 
 /// The same folders and names, ending in `.nc`.
-pub fn export_netcdf(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Delivered, ExportError> {
+pub(crate) fn export_netcdf(delivery: &Delivery<'_>, crs: Option<&str>) -> Result<Delivered, ExportError> {
     let (model, stems) = (delivery.model, delivery.stems());
     export_rasters(delivery, crs.map(Projection::new).transpose()?, |station, _, level, frame, rasters| {
         let file = |(quantity, values): (Quantity, &Vec<f32>)| {

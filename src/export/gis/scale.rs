@@ -2,33 +2,33 @@
 
 /// The least and greatest of some values. Without any, `min` is above `max`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct ValueRange {
+pub(crate) struct ValueRange {
     pub min: f64,
     pub max: f64,
 }
 
 impl ValueRange {
-    pub const EMPTY: Self = Self { min: f64::INFINITY, max: f64::NEG_INFINITY };
+    pub(crate) const EMPTY: Self = Self { min: f64::INFINITY, max: f64::NEG_INFINITY };
 
     /// Passes over NaN.
-    pub fn of(values: &[f32]) -> Self {
+    pub(crate) fn of(values: &[f32]) -> Self {
         values.iter().fold(Self::EMPTY, |range, &value| range.with(Self { min: value.into(), max: value.into() }))
     }
 
-    pub fn with(self, other: Self) -> Self {
+    pub(crate) fn with(self, other: Self) -> Self {
         Self { min: self.min.min(other.min), max: self.max.max(other.max) }
     }
 }
 
 /// The least of `mantissas`, which end with 10, times a power of ten that is not below `value` or 0.01.
-pub fn rounded_up(value: f64, mantissas: &[f64]) -> f64 {
+pub(crate) fn rounded_up(value: f64, mantissas: &[f64]) -> f64 {
     let value = value.max(0.01);
     let decade = 10f64.powf(value.log10().floor());
     mantissas.iter().map(|mantissa| tidy(mantissa * decade)).find(|&round| round >= value).unwrap_or(value)
 }
 
 /// Without the last digits' noise, so that three times 0.1 prints and compares as 0.3.
-pub fn tidy(value: f64) -> f64 {
+pub(crate) fn tidy(value: f64) -> f64 {
     (value * 1e9).round() / 1e9
 }
 

@@ -11,32 +11,32 @@ const LIMITS: [f64; 9] = [1.0, 1.2, 1.6, 2.0, 3.0, 4.0, 6.0, 8.0, 10.0];
 
 /// What a raster holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Quantity {
+pub(crate) enum Quantity {
     Correction,
     Variance,
 }
 
 impl Quantity {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Correction => "correction",
             Self::Variance => "variance",
         }
     }
 
-    pub fn unit(self) -> &'static str {
+    pub(crate) fn unit(self) -> &'static str {
         match self {
             Self::Correction => "s",
             Self::Variance => "s^2",
         }
     }
 
-    pub fn file_name(self, level: &Level, extension: &str) -> String {
+    pub(crate) fn file_name(self, level: &Level, extension: &str) -> String {
         format!("{}.{}.{extension}", level.prefix, self.name())
     }
 
     /// Colours the first band, on a scale that holds all of `range`.
-    pub fn style_file(self, level: &Level, range: ValueRange) -> NamedFile {
+    pub(crate) fn style_file(self, level: &Level, range: ValueRange) -> NamedFile {
         let high = rounded_up(range.max.max(-range.min), &LIMITS);
         let (low, colours, unit) = match self {
             Self::Correction => (-high, &DIVERGING[..], "s"),

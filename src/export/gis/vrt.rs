@@ -8,7 +8,13 @@ use crate::{
     surface::{Level, Model},
 };
 
-pub fn stack(model: &Model, frame: &Frame, level: &Level, quantity: Quantity, stations: &[Gridded]) -> NamedFile {
+pub(crate) fn stack(
+    model: &Model,
+    frame: &Frame,
+    level: &Level,
+    quantity: Quantity,
+    stations: &[Gridded],
+) -> NamedFile {
     let (columns, rows, unit) = (frame.columns, frame.rows, quantity.unit());
     let raster = quantity.file_name(level, "tif");
     // With its sources' sizes stated, GDAL opens only the bands that are read.

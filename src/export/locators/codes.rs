@@ -10,10 +10,10 @@ use crate::{
 };
 
 /// For formats that set no limit of their own.
-pub const LONG_CODE_CHARS: usize = 32;
+pub(crate) const LONG_CODE_CHARS: usize = 32;
 
 /// The stations to write, and those left out by reason.
-pub struct Roster<'a> {
+pub(crate) struct Roster<'a> {
     model: &'a Model,
     /// The sites that compete for a code: the named ones, or else all that are listed.
     rivals: Vec<usize>,
@@ -22,13 +22,13 @@ pub struct Roster<'a> {
 }
 
 impl<'a> Roster<'a> {
-    pub fn new(delivery: &Delivery<'a>, wanted: Vec<usize>) -> Self {
+    pub(crate) fn new(delivery: &Delivery<'a>, wanted: Vec<usize>) -> Self {
         let all = &delivery.model.residuals.stations;
         let rivals = delivery.only.map_or_else(|| (0..all.len()).collect(), <[usize]>::to_vec);
         Self { model: delivery.model, rivals, kept: wanted, skipped: BTreeMap::new() }
     }
 
-    pub fn keeping(mut self, passes: impl Fn(usize) -> bool, otherwise: &str) -> Self {
+    pub(crate) fn keeping(mut self, passes: impl Fn(usize) -> bool, otherwise: &str) -> Self {
         let (kept, skipped): (Vec<usize>, Vec<usize>) = self.kept.iter().partition(|&&station| passes(station));
         self.kept = kept;
         if !skipped.is_empty() {
@@ -37,7 +37,7 @@ impl<'a> Roster<'a> {
         self
     }
 
-    pub fn with_plain_codes(self, max_chars: usize) -> Self {
+    pub(crate) fn with_plain_codes(self, max_chars: usize) -> Self {
         let all = &self.model.residuals.stations;
         let reason = format!("the format holds codes of 1 to {max_chars} letters, digits, '-' or '_'");
         self.keeping(|station| is_word(&all[station].code, max_chars), &reason)
@@ -45,7 +45,7 @@ impl<'a> Roster<'a> {
 
     /// Of the sites that share a label, keeps the latest; where epochs overlap, the one with data, and failing that
     /// none. Case is ignored, as some disks do.
-    pub fn with_one_site_each(self, label: impl Fn(&Station) -> String) -> Self {
+    pub(crate) fn with_one_site_each(self, label: impl Fn(&Station) -> String) -> Self {
         let all = &self.model.residuals.stations;
         let key = |station: usize| label(&all[station]).to_lowercase();
         let mut sites: HashMap<String, Vec<usize>> = HashMap::new();
@@ -60,7 +60,7 @@ impl<'a> Roster<'a> {
     }
 
     /// The stations, and a warning for each reason that left some out.
-    pub fn settle(self) -> Result<(Vec<usize>, Vec<String>), FormatError> {
+    pub(crate) fn settle(self) -> Result<(Vec<usize>, Vec<String>), FormatError> {
         let warning = |(reason, stations): (&String, &Vec<usize>)| {
             let names =
                 listed(stations.iter().map(|&station| format!("'{}'", self.model.residuals.stations[station].name)));

@@ -8,14 +8,14 @@ const MAX_PHASE_CHARS: usize = 8;
 
 /// Names that are safe in a path and in a line of fields.
 #[derive(Debug, Clone)]
-pub struct Labels {
+pub(crate) struct Labels {
     pub(super) model: String,
     pub(super) phases: Vec<String>,
 }
 
 impl Labels {
     /// By default P serves P and Pn. Pg is left out, since past the crossover it is not the first arrival.
-    pub fn new(model: &Model, model_name: Option<&str>, phase_names: &[String]) -> Result<Self, FormatError> {
+    pub(crate) fn new(model: &Model, model_name: Option<&str>, phase_names: &[String]) -> Result<Self, FormatError> {
         let base = model.recipe.base_model.name.chars().take(MAX_NAME_CHARS);
         let cleaned: String = base.map(|c| if is_plain(c) { c } else { '_' }).collect();
         let defaults = [model.recipe.phase.to_string(), format!("{}n", model.recipe.phase)];
@@ -29,7 +29,7 @@ impl Labels {
     }
 }
 
-pub fn checked_name(what: &'static str, name: &str) -> Result<String, FormatError> {
+pub(crate) fn checked_name(what: &'static str, name: &str) -> Result<String, FormatError> {
     checked(what, name, MAX_NAME_CHARS)
 }
 
@@ -42,7 +42,7 @@ fn checked(what: &'static str, name: &str, max_chars: usize) -> Result<String, F
 }
 
 /// A lone dash is how these formats write "none".
-pub fn is_word(text: &str, max_chars: usize) -> bool {
+pub(crate) fn is_word(text: &str, max_chars: usize) -> bool {
     (1..=max_chars).contains(&text.len()) && text.chars().all(is_plain) && text != "-"
 }
 
@@ -51,7 +51,7 @@ fn is_plain(c: char) -> bool {
 }
 
 /// One line of ASCII on where a file comes from.
-pub fn provenance(model: &Model) -> String {
+pub(crate) fn provenance(model: &Model) -> String {
     let recipe = &model.recipe;
     let line = format!(
         "{}: first-arriving {}, base model {}, fit {}",
@@ -60,6 +60,6 @@ pub fn provenance(model: &Model) -> String {
     ascii(&line)
 }
 
-pub fn ascii(text: &str) -> String {
+pub(crate) fn ascii(text: &str) -> String {
     text.replace(|c: char| !c.is_ascii() || c.is_control(), "?")
 }

@@ -37,7 +37,7 @@ const WGS84_AXES_KM: [f64; 2] = [6_378.137, 6_356.752_314_245];
 /// The correction and its sigma at every vertex, for one depth. NaN means no correction.
 type Sheet = Vec<[f32; 2]>;
 
-pub fn export_libcorr3d(delivery: &Delivery<'_>, labels: &Labels) -> Result<Delivered, ExportError> {
+pub(crate) fn export_libcorr3d(delivery: &Delivery<'_>, labels: &Labels) -> Result<Delivered, ExportError> {
     let (model, depths_km, stems, asked) = (delivery.model, delivery.depths_km(), delivery.stems(), delivery.grid()?);
     FormatError::check_size("nodes times depths", (asked.node_count() * depths_km.len()) as f64, MAX_VALUES)?;
     let (stations, mut warnings) =

@@ -25,7 +25,7 @@ const LEAST_SIGMA_S: f64 = 0.001;
 
 /// What a station's row in the specification file says. Its SSSC file must say the same.
 #[derive(Debug, Clone, Default)]
-pub struct LiblocTerms {
+pub(crate) struct LiblocTerms {
     pub region_name: Option<String>,
     pub bulk_correction_s: Option<f64>,
     /// By default the base model's speed at the surface.
@@ -51,7 +51,11 @@ impl OwnTerms {
     }
 }
 
-pub fn export_libloc(delivery: &Delivery<'_>, labels: &Labels, terms: &LiblocTerms) -> Result<Delivered, ExportError> {
+pub(crate) fn export_libloc(
+    delivery: &Delivery<'_>,
+    labels: &Labels,
+    terms: &LiblocTerms,
+) -> Result<Delivered, ExportError> {
     let (model, depth_km) = (delivery.model, delivery.plan.levels[0].depth_km);
     let region = checked_name("the region name", terms.region_name.as_deref().unwrap_or("sssc"))?;
     let roster = Roster::new(delivery, delivery.stations()).with_plain_codes(MAX_CODE_CHARS);

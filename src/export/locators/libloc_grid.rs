@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use crate::earth::{Grid, Position};
 
 /// libloc's line buffer holds no more, and it does not notice.
-pub const MAX_AXIS_NODES: usize = 499;
+pub(crate) const MAX_AXIS_NODES: usize = 499;
 /// The rim starts with true values, so that the spline's ripple from the fade dies out before the region.
 const GUARD_NODES: usize = 3;
 const FADE_DEG: f64 = 1.0;
@@ -16,7 +16,7 @@ const FADE_NODES: [usize; 2] = [3, 20];
 
 /// Even nodes in the file's order. Longitudes keep rising past 180.
 #[derive(Debug, Clone)]
-pub struct Axis {
+pub(crate) struct Axis {
     /// As exact as the file's four decimals.
     pub degrees: Vec<f64>,
     /// The share of the correction that each keeps.
@@ -35,7 +35,7 @@ impl Axis {
         Self { degrees: degrees.map(|degrees| (degrees * 1e4).round() / 1e4).collect(), weights }
     }
 
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.degrees.len()
     }
 
@@ -46,7 +46,7 @@ impl Axis {
 }
 
 #[derive(Debug, Clone)]
-pub struct LiblocGrid {
+pub(crate) struct LiblocGrid {
     pub spacing_deg: f64,
     /// North to south.
     pub lats: Axis,
@@ -55,7 +55,7 @@ pub struct LiblocGrid {
 
 impl LiblocGrid {
     /// At the least multiple of the grid's spacing that libloc can hold.
-    pub fn fitting(grid: &Grid) -> Self {
+    pub(crate) fn fitting(grid: &Grid) -> Self {
         let spacings_deg = (1..).map(|multiple| (f64::from(multiple) * grid.spacing_deg * 1e9).round() / 1e9);
         let mut candidates =
             spacings_deg.flat_map(|spacing_deg| Grid::new(grid.region, spacing_deg)).map(Self::with_rim);
@@ -81,7 +81,7 @@ impl LiblocGrid {
     }
 
     /// Row by row from the north-west.
-    pub fn nodes(&self) -> Vec<Position> {
+    pub(crate) fn nodes(&self) -> Vec<Position> {
         self.lats
             .degrees
             .iter()
@@ -89,12 +89,12 @@ impl LiblocGrid {
             .collect()
     }
 
-    pub fn weight(&self, node: usize) -> f64 {
+    pub(crate) fn weight(&self, node: usize) -> f64 {
         self.lats.weights[node / self.lons.len()] * self.lons.weights[node % self.lons.len()]
     }
 
     /// The row and column, with fractions.
-    pub fn place(&self, position: Position) -> [f64; 2] {
+    pub(crate) fn place(&self, position: Position) -> [f64; 2] {
         let west = self.lons.degrees[0];
         [self.lats.place(position.lat), self.lons.place(west + (position.lon - west).rem_euclid(360.0))]
     }

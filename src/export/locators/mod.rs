@@ -10,8 +10,8 @@ mod seiscomp;
 mod spline;
 mod tessellation;
 
-pub use labels::Labels;
-pub use libcorr3d::export_libcorr3d;
-pub use libloc::{LiblocTerms, export_libloc};
-pub use nonlinloc::{DepthAxis, export_nonlinloc};
-pub use seiscomp::export_seiscomp;
+pub(crate) use labels::Labels;
+pub(crate) use libcorr3d::export_libcorr3d;
+pub(crate) use libloc::{LiblocTerms, export_libloc};
+pub(crate) use nonlinloc::{DepthAxis, export_nonlinloc};
+pub(crate) use seiscomp::export_seiscomp;

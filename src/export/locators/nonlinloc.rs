@@ -32,7 +32,7 @@ const MAX_STEPS: f64 = 1000.0;
 
 /// Even source depths.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct DepthAxis {
+pub(crate) struct DepthAxis {
     top_km: f64,
     step_km: f64,
     nodes: usize,
@@ -71,7 +71,7 @@ impl DepthAxis {
         Self { top_km: 0.0, step_km, nodes: (bottom_km / step_km).ceil() as usize + 1 }
     }
 
-    pub fn bottom_km(self) -> f64 {
+    pub(crate) fn bottom_km(self) -> f64 {
         self.depth_km((self.nodes - 1) as f64)
     }
 
@@ -81,7 +81,7 @@ impl DepthAxis {
 }
 
 /// NonLinLoc drops the picks of a station without a grid, so by default every listed station gets one.
-pub fn export_nonlinloc(
+pub(crate) fn export_nonlinloc(
     delivery: &Delivery<'_>,
     labels: &Labels,
     axis: Option<DepthAxis>,

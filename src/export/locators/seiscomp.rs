@@ -21,7 +21,7 @@ use crate::{
 /// A station's constant is the mean of its surface over the events in the region that it recorded.
 ///
 /// One file serves every phase, so the lines of an existing one are kept unless they are for the same station and phase.
-pub fn export_seiscomp(delivery: &Delivery<'_>, labels: &Labels) -> Result<Delivered, ExportError> {
+pub(crate) fn export_seiscomp(delivery: &Delivery<'_>, labels: &Labels) -> Result<Delivered, ExportError> {
     let (model, region) = (delivery.model, delivery.plan.grid.region);
     let (residuals, by_station) = (&model.residuals, model.residuals.by_station());
     let sources = |station: usize| -> Vec<Hypocentre> {

@@ -3,14 +3,14 @@
 use crate::export::accuracy::cell;
 
 /// Through a row-major table.
-pub struct Bicubic<'a>(Vec<Cubic<'a>>);
+pub(crate) struct Bicubic<'a>(Vec<Cubic<'a>>);
 
 impl<'a> Bicubic<'a> {
-    pub fn new(values: &'a [f64], columns: usize) -> Self {
+    pub(crate) fn new(values: &'a [f64], columns: usize) -> Self {
         Self(values.chunks(columns).map(Cubic::new).collect())
     }
 
-    pub fn at(&self, row: f64, column: f64) -> f64 {
+    pub(crate) fn at(&self, row: f64, column: f64) -> f64 {
         Cubic::new(&self.0.iter().map(|along| along.at(column)).collect::<Vec<f64>>()).at(row)
     }
 }

@@ -18,10 +18,10 @@ const REACH_EDGES: f64 = 2.0;
 const EDGE_SPACINGS: f64 = 1.5;
 
 /// Vertex numbers, clockwise as seen from outside.
-pub type Triangle = [usize; 3];
+pub(crate) type Triangle = [usize; 3];
 
 #[derive(Debug, Clone)]
-pub struct Tessellation {
+pub(crate) struct Tessellation {
     /// Geocentric unit vectors.
     pub vertices: Vec<Vector3<f64>>,
     /// From coarse to fine.
@@ -34,7 +34,7 @@ pub struct Tessellation {
 }
 
 impl Tessellation {
-    pub fn new(region: Region, spacing_deg: f64) -> Self {
+    pub(crate) fn new(region: Region, spacing_deg: f64) -> Self {
         let (vertices, mut finest) = icosahedron();
         let levels = vec![finest.clone()];
         let mut grid = Self { vertices, levels, edge_deg: FIRST_EDGE_DEG, region, midpoints: HashMap::new() };
@@ -74,7 +74,7 @@ impl Tessellation {
     }
 
     /// The vertices that interpolation inside the region can touch.
-    pub fn vertices_in_use(&self) -> Vec<usize> {
+    pub(crate) fn vertices_in_use(&self) -> Vec<usize> {
         let is_near = |&vertex: &usize| {
             distance_deg(self.region, Position::from_vector(self.vertices[vertex])) <= 1.2 * self.edge_deg
         };
@@ -82,7 +82,7 @@ impl Tessellation {
     }
 
     /// The corners of the finest triangle that holds a place, with their linear weights.
-    pub fn weights(&self, position: Position) -> [(usize, f64); 3] {
+    pub(crate) fn weights(&self, position: Position) -> [(usize, f64); 3] {
         let unit = position.unit();
         let weights = |&[a, b, c]: &Triangle| {
             let weight = |from: usize, to: usize| self.vertices[to].cross(&self.vertices[from]).dot(&unit);

@@ -15,7 +15,7 @@ use crate::{
 const OUTLIER_WEIGHT: f32 = 0.5;
 const MICROSECONDS_A_DAY: f64 = 86_400e6;
 
-pub struct Evidence<'a> {
+pub(crate) struct Evidence<'a> {
     pub model: &'a Model,
     pub validation: Option<Validation>,
     /// On held-out events: a validation's where there is one, and otherwise the fit's own.
@@ -30,7 +30,7 @@ pub struct Evidence<'a> {
 
 /// Readings to plot, a column for each quantity.
 #[derive(Serialize)]
-pub struct Points {
+pub(crate) struct Points {
     lat: Vec<f64>,
     lon: Vec<f64>,
     depth_km: Vec<f64>,
@@ -42,7 +42,7 @@ pub struct Points {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn new(root: &Path, model: &'a Model) -> Self {
+    pub(crate) fn new(root: &Path, model: &'a Model) -> Self {
         let validation = stored_validation(root, model);
         let of_events = validation.iter().flat_map(|found| &found.predictions).find(|(hold, ..)| *hold == Hold::Event);
         Self {
@@ -55,7 +55,7 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    pub fn is_outlier(&self, reading: usize) -> bool {
+    pub(crate) fn is_outlier(&self, reading: usize) -> bool {
         self.model.fit.readings[reading].weight < OUTLIER_WEIGHT
     }
 
@@ -67,7 +67,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// At most `most` of these readings.
-    pub fn points(&self, readings: &[usize], most: usize) -> Points {
+    pub(crate) fn points(&self, readings: &[usize], most: usize) -> Points {
         let residuals = &self.model.residuals;
         let column =
             |value: &dyn Fn(usize) -> f64| sample(readings, most).map(|&index| thousandths(value(index))).collect();

@@ -28,7 +28,7 @@ enum Origin<'a> {
 }
 
 /// Which stations have maps, and on what nodes: `columns` by `rows` of them, spanning the rasters' region.
-pub struct Maps<'a> {
+pub(crate) struct Maps<'a> {
     model: &'a Model,
     plan: &'a GridPlan,
     origins: Vec<Option<Origin<'a>>>,
@@ -38,7 +38,7 @@ pub struct Maps<'a> {
 
 /// One station at one source depth.
 #[derive(Serialize)]
-pub struct MapPair {
+pub(crate) struct MapPair {
     correction_s: Stepped,
     sigma_s: Stepped,
 }
@@ -53,7 +53,7 @@ struct Stepped {
 
 impl<'a> Maps<'a> {
     /// From the finished rasters, or from the model if there are none.
-    pub fn new(model: &'a Model, plan: &'a GridPlan, gridded: &'a [Gridded]) -> Self {
+    pub(crate) fn new(model: &'a Model, plan: &'a GridPlan, gridded: &'a [Gridded]) -> Self {
         let mut mapped: Vec<(usize, Origin<'a>)> = if gridded.is_empty() {
             model.default_stations().into_iter().map(|station| (station, Origin::Model)).collect()
         } else {
@@ -70,7 +70,7 @@ impl<'a> Maps<'a> {
         Self { model, plan, origins, columns, rows }
     }
 
-    pub fn layout(&self) -> Value {
+    pub(crate) fn layout(&self) -> Value {
         json!({
             "grid": self.plan.grid,
             "columns": self.columns,
@@ -80,12 +80,12 @@ impl<'a> Maps<'a> {
         })
     }
 
-    pub fn has(&self, station: usize) -> bool {
+    pub(crate) fn has(&self, station: usize) -> bool {
         self.origins[station].is_some()
     }
 
     /// A pair for each depth, or none.
-    pub fn of_station(&self, station: usize) -> Result<Vec<MapPair>, ExportError> {
+    pub(crate) fn of_station(&self, station: usize) -> Result<Vec<MapPair>, ExportError> {
         let levels = self.plan.levels.iter();
         match self.origins[station] {
             None => Ok(Vec::new()),

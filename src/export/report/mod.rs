@@ -23,7 +23,7 @@ use crate::{
 const FRONT_PAGE: &str = "report.html";
 
 /// The names of a phase's report in this folder. The front page is P's, or S's while there is no P model.
-pub fn report_names(root: &Path, phase: Phase) -> Vec<String> {
+pub(crate) fn report_names(root: &Path, phase: Phase) -> Vec<String> {
     let is_front = phase == Phase::P || Model::phase_in(root, Some(Phase::P)).is_err();
     let own = (phase != Phase::P).then(|| format!("report.{phase}.html"));
     is_front.then(|| FRONT_PAGE.to_owned()).into_iter().chain(own).collect()

@@ -14,11 +14,9 @@ use crate::{
         surrogate::{Decay, surface_correlations},
         validate::Validation,
     },
-    earth::Hypocentre,
     export::{ExportError, fit_summary},
-    kriging::model_error_by_distance,
-    residuals::{DEFAULT_DEPTH_KM, GtBasis, Reading, Source},
-    surface::{Model, Probe},
+    residuals::{GtBasis, Source},
+    surface::Model,
 };
 
 const PLOTTED_EVENTS: usize = 5000;
@@ -29,7 +27,7 @@ const COMPARED_STATIONS: usize = 80;
 const CURVE_RATIO: f64 = 1.15;
 const CURVE_POINTS: i32 = 72;
 
-pub fn summary(evidence: &Evidence<'_>) -> Result<Value, ExportError> {
+pub(crate) fn summary(evidence: &Evidence<'_>) -> Result<Value, ExportError> {
     let model = evidence.model;
     let readings: Vec<usize> = evidence.by_station.concat();
     Ok(json!({

@@ -7,18 +7,18 @@ use flate2::{Compression, write::ZlibEncoder};
 use serde::Serialize;
 
 /// To three decimals: a millisecond, or about 100 m in degrees. JSON gives NaN as null.
-pub fn thousandths(value: f64) -> f64 {
+pub(crate) fn thousandths(value: f64) -> f64 {
     (value * 1e3).round() / 1e3
 }
 
 /// At most `most` of the items, evenly spread.
-pub fn sample<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> + Clone {
+pub(crate) fn sample<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> + Clone {
     let count = items.len().min(most);
     (0..count).map(move |rank| &items[rank * items.len() / count])
 }
 
 /// JSON, compressed and in base 64. The page opens it only when it is looked at.
-pub fn packed(content: &impl Serialize) -> String {
+pub(crate) fn packed(content: &impl Serialize) -> String {
     let json = serde_json::to_vec(content).expect("plain data serialise into memory");
     let mut encoder = ZlibEncoder::new(Vec::new(), Compression::new(3));
     let compressed = encoder.write_all(&json).and_then(|()| encoder.finish());

@@ -24,7 +24,7 @@ const SCRIPTS: [&str; 13] = [
 /// Natural Earth's land at 1:50 million, which is in the public domain. `scripts/pack_land.mjs` makes it.
 const LAND: &[u8] = include_bytes!("page/land.json.zlib");
 
-pub fn html(content: &Value) -> String {
+pub(crate) fn html(content: &Value) -> String {
     // The content goes in last, so that nothing in it is taken for a marker.
     TEMPLATE
         .replacen("/*STYLE*/", STYLE, 1)

@@ -52,7 +52,7 @@ struct Detail {
 }
 
 /// The stations that have readings or maps.
-pub fn rows(evidence: &Evidence<'_>, maps: &Maps<'_>) -> Result<Vec<Value>, ExportError> {
+pub(crate) fn rows(evidence: &Evidence<'_>, maps: &Maps<'_>) -> Result<Vec<Value>, ExportError> {
     let (model, by_station) = (evidence.model, &evidence.by_station);
     let residuals = &model.residuals;
     let scores: HashMap<&str, &Score> =

@@ -40,7 +40,7 @@ pub(super) struct Budget {
 }
 
 impl Budget {
-    pub const DEFAULT: Self = Self { nodes: 4000, origin_groups: 500 };
+    pub(crate) const DEFAULT: Self = Self { nodes: 4000, origin_groups: 500 };
 }
 
 /// The dense system's result. Its unknowns are the shared nodes, then the origins'.
@@ -61,7 +61,7 @@ pub(super) struct StationSystem {
 }
 
 impl StationSystem {
-    pub fn new(
+    pub(crate) fn new(
         variogram: &Variogram,
         shared: &FxHashMap<NodeKey, u32>,
         links: &[Link],

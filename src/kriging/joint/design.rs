@@ -73,7 +73,7 @@ pub(super) struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
-    pub fn new(
+    pub(crate) fn new(
         residuals: &'a Residuals,
         clusters: Vec<Vec<Cluster>>,
         field: &Field,
@@ -107,7 +107,7 @@ impl<'a> Design<'a> {
     }
 
     /// Gives the field's components new variance factors, and the rows the sensitivities that follow.
-    pub fn rescale(&mut self, field: &mut Field, factor_of: impl Fn(usize) -> f64) {
+    pub(crate) fn rescale(&mut self, field: &mut Field, factor_of: impl Fn(usize) -> f64) {
         let components = field.components.iter_mut().enumerate();
         let ratios: Vec<f32> = components
             .map(|(index, component)| {

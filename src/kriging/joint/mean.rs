@@ -33,16 +33,16 @@ const NETWORK_READINGS: f64 = 25.0;
 pub(super) struct Solution(Vec<f64>);
 
 impl Solution {
-    pub fn zero(design: &Design<'_>) -> Self {
+    pub(crate) fn zero(design: &Design<'_>) -> Self {
         Self(vec![0.0; design.nodes.len() + 4 * design.residuals.sources.len()])
     }
 
-    pub fn amplitudes(&self, design: &Design<'_>) -> Vec<(NodeKey, f32)> {
+    pub(crate) fn amplitudes(&self, design: &Design<'_>) -> Vec<(NodeKey, f32)> {
         design.nodes.iter().zip(&self.0).map(|(&key, &amplitude)| (key, amplitude as f32)).collect()
     }
 
     /// Solves under these variances, starting from the last solution.
-    pub fn improve<'a>(
+    pub(crate) fn improve<'a>(
         &'a mut self,
         design: &'a Design<'a>,
         noise: &Noise,
@@ -252,7 +252,7 @@ impl<'a> Solved<'a> {
     }
 
     /// Updates each station's pick variance and, if `robust`, each outlier's.
-    pub fn reweigh(&self, weighting: &mut Weighting, robust: bool) {
+    pub(crate) fn reweigh(&self, weighting: &mut Weighting, robust: bool) {
         let system = &self.system;
         let misses = |station: usize| {
             let (data, weights) = &self.local_fits[station];
@@ -296,7 +296,7 @@ impl<'a> Solved<'a> {
         }
     }
 
-    pub fn reading_fits(&self, weighting: &Weighting) -> Vec<ReadingFit> {
+    pub(crate) fn reading_fits(&self, weighting: &Weighting) -> Vec<ReadingFit> {
         let mut fits = vec![ReadingFit::default(); self.path_s.len()];
         for (station, (data, weights)) in self.system.design.stations.iter().zip(&self.local_fits) {
             for ((cluster, datum), weight) in station.clusters.iter().zip(data).zip(weights) {
@@ -314,7 +314,7 @@ impl<'a> Solved<'a> {
         fits
     }
 
-    pub fn into_local_fits(self) -> Vec<(Vec<Datum>, Vec<f64>)> {
+    pub(crate) fn into_local_fits(self) -> Vec<(Vec<Datum>, Vec<f64>)> {
         self.local_fits
     }
 }

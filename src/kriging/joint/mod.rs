@@ -12,8 +12,8 @@ mod station_paths;
 #[cfg(test)]
 mod tests;
 
-pub use posterior::PathPosterior;
-pub use station_paths::StationPaths;
+pub(crate) use posterior::PathPosterior;
+pub(crate) use station_paths::StationPaths;
 
 use self::{design::Design, mean::Solution};
 use super::{

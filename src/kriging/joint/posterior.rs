@@ -19,7 +19,7 @@ pub(super) struct StationPosterior {
 
 /// The posterior of the path term. Amplitudes are in units of their prior sigmas.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct PathPosterior {
+pub(crate) struct PathPosterior {
     pub field: Field,
     pub frequency_hz: Option<f64>,
     /// Of every node that a ray touches. The others stay at zero.
@@ -69,7 +69,7 @@ impl PathPosterior {
     }
 
     /// The posterior mean of anything linear in the field, such as a path's delay.
-    pub fn mean_of(&self, sensitivity: &[(NodeKey, f32)]) -> f64 {
+    pub(crate) fn mean_of(&self, sensitivity: &[(NodeKey, f32)]) -> f64 {
         let amplitudes = &self.lookup().amplitudes;
         sensitivity.iter().filter_map(|(key, value)| Some(f64::from(*value) * f64::from(*amplitudes.get(key)?))).sum()
     }

@@ -36,7 +36,7 @@ static NO_DATA: StationPosterior = StationPosterior { weights: Vec::new(), links
 
 /// The joint posterior as one station sees it.
 #[derive(Debug)]
-pub struct StationPaths<'a> {
+pub(crate) struct StationPaths<'a> {
     posterior: &'a PathPosterior,
     times: &'a TravelTimes,
     position: Position,
@@ -68,7 +68,7 @@ struct PathError {
 
 impl<'a> StationPaths<'a> {
     /// `fitted` is the station's index and data, or `None` for a site that was not in the fit.
-    pub fn new(
+    pub(crate) fn new(
         posterior: &'a PathPosterior,
         times: &'a TravelTimes,
         position: Position,
@@ -80,7 +80,7 @@ impl<'a> StationPaths<'a> {
         Self { posterior, times, position, variogram, data, own, points, system: OnceLock::new() }
     }
 
-    pub fn tracer(&self) -> KernelTracer {
+    pub(crate) fn tracer(&self) -> KernelTracer {
         KernelTracer::blending(self.times, self.posterior.frequency_hz)
     }
 
@@ -89,13 +89,13 @@ impl<'a> StationPaths<'a> {
     }
 
     /// The correction alone: quick enough for a locator's every step.
-    pub fn correction_s(&self, tracer: &mut KernelTracer, source: Hypocentre) -> f64 {
+    pub(crate) fn correction_s(&self, tracer: &mut KernelTracer, source: Hypocentre) -> f64 {
         let covariances = self.points.covariances_with(&self.variogram.structures, &[point_of(&source)]);
         self.posterior.mean_of(&self.sensitivity(tracer, source)) + dot(covariances.col_as_slice(0), &self.own.weights)
     }
 
     /// The variance of the correction before any data.
-    pub fn prior_variance_s2(&self, tracer: &mut KernelTracer, source: Hypocentre) -> f64 {
+    pub(crate) fn prior_variance_s2(&self, tracer: &mut KernelTracer, source: Hypocentre) -> f64 {
         let sensitivity = self.sensitivity(tracer, source);
         self.variogram.sill_s2() + sparse::dot(&sensitivity, &sensitivity)
     }
@@ -178,7 +178,7 @@ impl<'a> StationPaths<'a> {
     }
 
     /// Corrections with their variances. There is a fixed cost for each call, so give it all the sources at once.
-    pub fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
+    pub(crate) fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
         let system = self.system()?;
         let covariance = &self.posterior.covariance;
         // C B' and B C B', so that each tile needs only the few rows of C that its own rays touch.
@@ -270,7 +270,7 @@ impl<'a> StationPaths<'a> {
     }
 
     /// For each source, the covariance of the errors of its corrections at some stations of one posterior.
-    pub fn covariances_s2(events: &[(Hypocentre, Vec<&Self>)]) -> Result<Vec<Mat<f64>>, KrigingError> {
+    pub(crate) fn covariances_s2(events: &[(Hypocentre, Vec<&Self>)]) -> Result<Vec<Mat<f64>>, KrigingError> {
         let errors: Vec<PathError> = events
             .iter()
             .flat_map(|(source, stations)| stations.iter().map(|station| station.error(*source)))

@@ -4,7 +4,7 @@ mod schema;
 
 use std::collections::{HashMap, HashSet};
 
-pub use schema::{Kind, TABLES};
+pub(crate) use schema::{Kind, TABLES};
 use schema::{Record, Schema};
 
 use super::Source;
@@ -20,7 +20,7 @@ const NULL_COORDINATE: f64 = -999.0;
 
 /// The rows of one database.
 #[derive(Debug, Default)]
-pub struct Database {
+pub(crate) struct Database {
     origins: Vec<OriginRow>,
     assocs: HashMap<i64, Vec<Assoc>>,
     arrivals: HashMap<i64, Reading>,
@@ -45,7 +45,7 @@ struct Assoc {
 }
 
 /// A database's events, and the rows that lead nowhere.
-pub struct Joined {
+pub(crate) struct Joined {
     pub reports: Vec<Report>,
     pub unused_arrivals: usize,
     pub dangling_assocs: usize,
@@ -53,7 +53,7 @@ pub struct Joined {
 
 impl Database {
     /// Adds a table. Gives the stations if it is `site`.
-    pub fn read(&mut self, kind: Kind, source: Source) -> Result<Vec<Station>, ReadError> {
+    pub(crate) fn read(&mut self, kind: Kind, source: Source) -> Result<Vec<Station>, ReadError> {
         let mut schema = Schema::standard(kind);
         let (mut stations, mut is_first) = (Vec::new(), true);
         source.each_line(
@@ -115,7 +115,7 @@ impl Database {
     }
 
     /// An event has the arrivals of its preferred origin or, if that has none, of its last origin that has some.
-    pub fn join(mut self) -> Joined {
+    pub(crate) fn join(mut self) -> Joined {
         let mut events: Vec<Vec<OriginRow>> = Vec::new();
         let mut by_evid = HashMap::new();
         for row in std::mem::take(&mut self.origins) {

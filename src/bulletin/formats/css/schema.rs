@@ -10,7 +10,7 @@ use crate::bulletin::{error::Fault, table::Splitter, values};
 const MAX_FIELDS: usize = 40;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub(crate) enum Kind {
     Origin,
     Assoc,
     Arrival,
@@ -20,7 +20,7 @@ pub enum Kind {
 }
 
 /// Each table's file extension, its leading fields, and the fewest fields of a whole row.
-pub const TABLES: [(Kind, &str, &str, usize); 6] = [
+pub(crate) const TABLES: [(Kind, &str, &str, usize); 6] = [
     (Kind::Origin, "origin", "lat lon depth time orid evid", 20),
     (Kind::Assoc, "assoc", "arid orid sta phase belief delta", 10),
     (Kind::Arrival, "arrival", "sta time arid jdate stassid chanid chan iphase stype deltim", 11),
@@ -31,14 +31,14 @@ pub const TABLES: [(Kind, &str, &str, usize); 6] = [
 
 impl Kind {
     /// From `name.origin` or `name.origin.gz`, with the database's name.
-    pub fn named(path: &Path) -> Option<(Self, String)> {
+    pub(crate) fn named(path: &Path) -> Option<(Self, String)> {
         let name = path.file_name()?.to_string_lossy();
         let (database, extension) = name.trim_end_matches(".gz").rsplit_once('.')?;
         let (kind, ..) = TABLES.iter().find(|table| table.1.eq_ignore_ascii_case(extension))?;
         Some((*kind, database.to_owned()))
     }
 
-    pub fn of(head: &str) -> Option<Self> {
+    pub(crate) fn of(head: &str) -> Option<Self> {
         let mut lines = head.lines().filter(|line| !line.trim().is_empty()).take(10);
         lines.find_map(|line| Schema::from_header(line).map(|schema| schema.kind).or_else(|| Self::of_row(line)))
     }
@@ -90,7 +90,7 @@ fn shape_of(field: &str) -> char {
     }
 }
 
-pub struct Schema {
+pub(crate) struct Schema {
     pub kind: Kind,
     names: Vec<String>,
     fewest_fields: usize,
@@ -98,13 +98,13 @@ pub struct Schema {
 }
 
 impl Schema {
-    pub fn standard(kind: Kind) -> Self {
+    pub(crate) fn standard(kind: Kind) -> Self {
         let (_, _, names, fewest_fields) = TABLES[kind as usize];
         Self { kind, names: names.split(' ').map(str::to_owned).collect(), fewest_fields, splitter: None }
     }
 
     /// From a line of field names, as LocOO3D and database exports write.
-    pub fn from_header(line: &str) -> Option<Self> {
+    pub(crate) fn from_header(line: &str) -> Option<Self> {
         let mut splitter =
             Splitter::new(b"\t,;".iter().copied().find(|mark| line.as_bytes().contains(mark)).unwrap_or(b' '));
         let names = splitter.split(&line.trim_start_matches(['#', ' ']).to_ascii_lowercase())?;
@@ -126,7 +126,7 @@ impl Schema {
         })
     }
 
-    pub fn record(&mut self, line: &str) -> Result<Record<'_>, Fault> {
+    pub(crate) fn record(&mut self, line: &str) -> Result<Record<'_>, Fault> {
         let fields = match &mut self.splitter {
             Some(splitter) => splitter.split(line).unwrap_or_default(),
             None => split(line),
@@ -142,7 +142,7 @@ impl Schema {
     }
 }
 
-pub struct Record<'a> {
+pub(crate) struct Record<'a> {
     names: &'a [String],
     pub has_header: bool,
     pub fields: Vec<String>,
@@ -150,24 +150,24 @@ pub struct Record<'a> {
 
 impl Record<'_> {
     /// Empty for a null.
-    pub fn text(&self, name: &str) -> &str {
+    pub(crate) fn text(&self, name: &str) -> &str {
         let field = self.names.iter().zip(&self.fields).find(|(title, _)| *title == name);
         field.map(|(_, field)| field.as_str()).filter(|field| *field != "-").unwrap_or_default()
     }
 
-    pub fn code(&self) -> Result<&str, Fault> {
+    pub(crate) fn code(&self) -> Result<&str, Fault> {
         Some(self.text("sta")).filter(|code| !code.is_empty()).ok_or_else(|| Fault::value("sta", "", "a code"))
     }
 
-    pub fn id(&self, name: &str) -> Result<i64, Fault> {
+    pub(crate) fn id(&self, name: &str) -> Result<i64, Fault> {
         self.text(name).parse().map_err(|_| Fault::value(name, self.text(name), "a whole number"))
     }
 
-    pub fn number(&self, name: &str) -> Result<f64, Fault> {
+    pub(crate) fn number(&self, name: &str) -> Result<f64, Fault> {
         values::finite(self.text(name)).ok_or_else(|| Fault::value(name, self.text(name), "a number"))
     }
 
-    pub fn optional_number(&self, name: &str) -> Result<Option<f64>, Fault> {
+    pub(crate) fn optional_number(&self, name: &str) -> Result<Option<f64>, Fault> {
         (!self.text(name).is_empty()).then(|| self.number(name)).transpose()
     }
 }
