@@ -13,6 +13,8 @@
 //! # Ok::<(), sssc::Error>(())
 //! ```
 
+#![warn(unreachable_pub)]
+
 // Each stage imports only from those above it. The blank lines keep rustfmt from sorting them.
 mod numeric;
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    EARTH_RADIUS_KM, GreatCircle, Hypocentre, KM_PER_DEG, Model1d, Phase, Position, Site, ellipticity,
+    EARTH_RADIUS_KM, GreatCircle, KM_PER_DEG, Model1d, Phase, Position, Site, ellipticity,
     fan::{self, Branch, FanRay, Landing},
     shells::{self, Leg, Shell, vertical_slowness},
 };
@@ -104,11 +104,6 @@ impl TravelTimes {
     /// A source above sea level is traced from sea level.
     pub(crate) fn rays_from(&self, depth_km: f64) -> SourceRays {
         SourceRays::new(self.clone(), depth_km.clamp(0.0, MAX_DEPTH_KM))
-    }
-
-    /// The base time of a single path.
-    pub(crate) fn predict(&self, source: Hypocentre, site: Site) -> Prediction {
-        self.rays_from(source.depth_km).predict(source.position, site)
     }
 }
 
@@ -414,8 +409,7 @@ mod tests {
     fn a_station_2_km_up_hears_a_vertical_ray_later_by_2_km_of_upper_crust() {
         let position = Position { lat: 30.0, lon: 90.0 };
         let times = TravelTimes::new(&Model1d::ak135(), Phase::P);
-        let prediction =
-            times.predict(Hypocentre { position, depth_km: 100.0 }, Site { position, elevation_m: 2000.0 });
+        let prediction = times.rays_from(100.0).predict(position, Site { position, elevation_m: 2000.0 });
         assert!((prediction.elevation_s - 2.0 / 5.8).abs() < 1e-6);
     }
 }

@@ -91,6 +91,7 @@ impl Background {
         &self.0.name
     }
 
+    #[cfg(test)]
     pub(crate) fn phase(&self) -> Phase {
         self.0.phase
     }
