@@ -30,6 +30,9 @@ const KNOT_SPACING: f64 = 4.0 / 3.0;
 const SAMPLE_STEP: f64 = 0.9;
 /// Seconds per unit of fractional slowness below which a node does not matter: 1 ms for a 2 % anomaly.
 const NEGLIGIBLE_S: f64 = 0.05;
+/// The same two for tomographic nodes, whose sigmas fall to hundredths of a second and would show the cuts.
+const NODAL_SAMPLE_STEP: f64 = 0.7;
+const NODAL_NEGLIGIBLE_S: f64 = 0.02;
 /// A layer's bottom belongs to the next layer, and a point this far above it does not.
 const INSIDE_KM: f64 = 1e-3;
 
@@ -194,7 +197,7 @@ impl Field {
             for index in first..first + components.len() {
                 self.sweep(index, kernel, &segments, &mut sums);
                 let start = all.len();
-                let least_s = NEGLIGIBLE_S * self.sigma(index, None);
+                let least_s = if self.is_nodal { NODAL_NEGLIGIBLE_S } else { NEGLIGIBLE_S } * self.sigma(index, None);
                 all.extend(
                     sums.by_key
                         .drain()
@@ -277,7 +280,8 @@ impl Field {
     /// Gathers the kernel in bins counted from the station, so that it changes smoothly as the source moves.
     fn sweep(&self, index: usize, kernel: &Kernel, segments: &[Segment], sums: &mut Sums) {
         let component = self.components[index];
-        let bins_per_rad = EARTH_RADIUS_KM / (SAMPLE_STEP * self.spacings_km[component.size]);
+        let bins_per_rad = EARTH_RADIUS_KM
+            / (if self.is_nodal { NODAL_SAMPLE_STEP } else { SAMPLE_STEP } * self.spacings_km[component.size]);
         let (knots, station_rad) = (self.knots(component.layer), kernel.arc.distance_deg.to_radians());
         let (mut bins, mut last) = (vec![Bin::default(); (station_rad * bins_per_rad) as usize + 2], 0);
         let mut close = |bin: &Bin| {

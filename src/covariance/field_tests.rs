@@ -14,7 +14,9 @@ fn bumps_give_the_covariance_of_direct_quadrature() {
     let kernels = paths
         .map(|[azimuth_deg, distance_deg]| tracer.kernel(source, source.position.travel(azimuth_deg, distance_deg)));
     let gaussian = Prior::new(Correlation::Gaussian, vec![Layer::uniform(400.0, 2.0, 200.0, 100.0)]).unwrap();
-    for prior in [Prior::starting(35.0), Prior::preset("E", 35.0).unwrap(), gaussian] {
+    // Each has one layer in the crust: to the bumps, two would be independent.
+    let exponential = Prior { correlation: Correlation::Exponential, ..gaussian.clone() };
+    for prior in [exponential, Prior::preset("E", 35.0).unwrap(), gaussian] {
         let (field, exact_s2) = (Field::new(&prior, 35.0, 50.0), direct::path_covariance_s2(&prior, 35.0, &kernels));
         let rows = kernels.each_ref().map(|kernel| field.sensitivity(kernel));
         let ours_s2 = |a: usize, b: usize| sparse::dot(&rows[a], &rows[b]);

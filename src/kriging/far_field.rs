@@ -23,9 +23,9 @@ use crate::{
 const ORDER: usize = 8;
 const NODES: usize = ORDER * ORDER;
 /// A datum is near within this many half-widths beyond the tile's edge.
-const MARGIN: f64 = 0.7;
+const MARGIN: f64 = 1.0;
 /// In s and s^2, at the probes. Elsewhere the error can be a few times this.
-const TOLERANCE: f64 = 2.5e-4;
+const TOLERANCE: f64 = 4e-4;
 const PROBES: usize = 8;
 /// With fewer targets or data than this, the exact way is as quick.
 const WORTHWHILE: usize = 4 * NODES;

@@ -28,19 +28,27 @@ fn coverage(rows: &[Row]) -> f64 {
 
 #[test]
 fn the_simulations_parameters_are_recovered() {
-    let manifest: Value = serde_json::from_str(&FITTED.read("out/manifest.json")).unwrap();
-    let fitted = &manifest["phases"]["P"]["fitted"];
-    println!("{fitted:#}");
+    // One Earth holds few of the largest anomalies, so its length can be off by a factor of two. Three are averaged.
+    let scratch = Scratch::new();
+    let fits = [1, 2, 3].map(|seed| {
+        scratch.run(&format!(
+            "simulate --out b --events 400 --station-count 40 --region 75/115/20/45 --max-distance 16 --seed {seed}"
+        ));
+        scratch.run("fit b --out out");
+        serde_json::from_str::<Value>(&scratch.read("out/manifest.json")).unwrap()["phases"]["P"]["fitted"].clone()
+    });
     // GT levels of 2, 5, 5, 10 and 20 km have an RMS sigma of 4.9 km, and 0.05 s of origin time goes with each.
-    for (value, truth, tolerance) in [
-        (&fitted["pick_sigma_s"], 0.3, 0.1),
-        (&fitted["epicentre_sigma_km"], 4.9, 0.15),
-        (&fitted["origin_time_sigma_s"], 0.245, 0.25),
-        (&fitted["local_sigma_s"], 0.3, 0.3),
-        (&fitted["layers"][2]["sigma_percent"], 2.0, 0.2),
-        (&fitted["layers"][2]["horizontal_km"], 300.0, 0.4),
+    for (name, truth, tolerance) in [
+        ("/pick_sigma_s", 0.3, 0.1),
+        ("/epicentre_sigma_km", 4.9, 0.15),
+        ("/origin_time_sigma_s", 0.245, 0.25),
+        ("/local_sigma_s", 0.3, 0.3),
+        ("/layers/2/sigma_percent", 2.0, 0.2),
+        ("/layers/2/horizontal_km", 300.0, 0.4),
     ] {
-        assert_close(value.as_f64().unwrap() / truth, 1.0, tolerance);
+        let found = fits.each_ref().map(|fitted| fitted.pointer(name).and_then(Value::as_f64).unwrap());
+        println!("recovered {name}: {found:?} for {truth}");
+        assert_close(found.iter().product::<f64>().cbrt() / truth, 1.0, tolerance);
     }
 }
 

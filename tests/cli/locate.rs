@@ -5,8 +5,8 @@ use crate::{
     support::{Row, Scratch, assert_close, median, rms, rows},
 };
 
-/// The median mislocation in km, and the share of ellipses that hold the truth.
-fn judge(scratch: &Scratch, bulletin: &str, options: &str) -> [f64; 2] {
+/// Each event's mislocation in km, and whether its ellipse holds the truth.
+fn misses(scratch: &Scratch, bulletin: &str, options: &str) -> Vec<(f64, bool)> {
     let truths = rows(&scratch.read(&format!("{bulletin}/truth.csv")));
     let found = scratch.run(&format!("locate {bulletin} {options}")).rows();
     let located: Vec<(&Row, &Row)> =
@@ -26,7 +26,12 @@ fn judge(scratch: &Scratch, bulletin: &str, options: &str) -> [f64; 2] {
                 <= 1.0,
         )
     });
-    let (misses_km, held): (Vec<f64>, Vec<bool>) = misses.unzip();
+    misses.collect()
+}
+
+/// The median mislocation in km, and the share of ellipses that hold the truth.
+fn judge(misses: impl IntoIterator<Item = (f64, bool)>) -> [f64; 2] {
+    let (misses_km, held): (Vec<f64>, Vec<bool>) = misses.into_iter().unzip();
     [median(misses_km), held.iter().filter(|&&held| held).count() as f64 / held.len() as f64]
 }
 
@@ -34,7 +39,7 @@ fn judge(scratch: &Scratch, bulletin: &str, options: &str) -> [f64; 2] {
 fn surfaces_at_least_halve_the_mislocation_and_their_ellipses_hold() {
     for depth in ["--fix-depth", ""] {
         let ([plain_km, _], [corrected_km, coverage]) =
-            (judge(&FITTED, "new", depth), judge(&FITTED, "new", &format!("--surfaces out {depth}")));
+            (judge(misses(&FITTED, "new", depth)), judge(misses(&FITTED, "new", &format!("--surfaces out {depth}"))));
         assert!(corrected_km < plain_km / 2.0, "{corrected_km} {plain_km}");
         assert_close(coverage, 0.9, 0.06);
     }
@@ -45,21 +50,24 @@ fn with_twenty_stations_bunched_on_one_side_the_full_covariance_beats_the_diagon
     let scratch = Scratch::new();
     let bunch: String = (0..20)
         .map(|index| {
-            format!("B{index},{},{},0\n", 35.0 + f64::from(index / 5) * 0.3, 108.0 + f64::from(index % 5) * 0.3)
+            format!("B{index},{},{},0\n", 35.0 + f64::from(index / 5) * 0.3, 113.0 + f64::from(index % 5) * 0.3)
         })
         .collect();
     let others: String = (1..12)
         .map(|index| {
             let (sin, cos) = f64::from(90 + 30 * index).to_radians().sin_cos();
-            format!("R{index},{},{},0\n", 35.0 + 9.0 * cos, 98.0 + 11.0 * sin)
+            format!("R{index},{},{},0\n", 35.0 + 4.0 * cos, 98.0 + 5.0 * sin)
         })
         .collect();
     scratch.write("stations.csv", format!("station,lat,lon,elev_m\n{bunch}{others}"));
-    scratch.run("simulate --out new --events 300 --stations stations.csv --region 92/104/30/40 --max-distance 60");
-    // With no calibration events, the prior's covariance is all that the locator has.
-    scratch.run("fit --stations stations.csv --out out --prior new/true_prior.toml");
-    let [full, diagonal] =
-        ["", "--diagonal"].map(|option| judge(&scratch, "new", &format!("--surfaces out --fix-depth {option}")));
+    // The bunch shares one error in each Earth, so it takes many Earths to see what that costs.
+    let in_earth = |seed: u32| {
+        scratch.run(&format!("simulate --out new --events 8 --stations stations.csv --region 95/101/32/38 --max-distance 60 --seed {seed}"));
+        scratch.run("fit --stations stations.csv --out out --prior new/true_prior.toml --variogram gaussian:sill=0.09,range=4000,nugget=0.09");
+        ["", "--diagonal"].map(|option| misses(&scratch, "new", &format!("--surfaces out --fix-depth {option}")))
+    };
+    let earths: Vec<_> = (1..=24).map(in_earth).collect();
+    let [full, diagonal] = [0, 1].map(|kind| judge(earths.iter().flat_map(|earth| earth[kind].iter().copied())));
     println!("full {full:?}, diagonal {diagonal:?}");
     assert!(full[0] < diagonal[0] && (full[1] - 0.9).abs() < 0.08 && diagonal[1] < full[1] - 0.1);
 }
@@ -117,10 +125,10 @@ fn validation_shows_the_gain_and_checks_locations_and_borrowing() {
         };
         assert!(median_km("full") < 0.7 * median_km("none"));
     }
-    let ratios = rows(&scratch.read("v/P.validation-borrowing.csv"))
-        .into_iter()
-        .map(|row| row.number("predicted_s") / row.number("observed_s"));
-    assert_close(median(ratios).ln(), 0.0, 1.25_f64.ln());
+    let checks = rows(&scratch.read("v/P.validation-borrowing.csv"));
+    let [predicted_s, observed_s] =
+        ["predicted_s", "observed_s"].map(|column| rms(checks.iter().map(|row| row.number(column))));
+    assert_close((predicted_s / observed_s).ln(), 0.0, 1.25_f64.ln());
 }
 
 #[test]
@@ -155,21 +163,33 @@ fn the_foretold_borrowing_error_is_the_true_one() {
             && ranking.is_sorted_by_key(|row| row.number("error_s"))
             && ranking[0].number("model_error_s") < ranking[0].number("error_s")
     );
-    let truths: Vec<String> = FITTED
-        .read("new/true_corrections.csv")
-        .lines()
-        .filter(|line| line.contains("S001") || line.contains("station"))
-        .map(str::to_owned)
+
+    // The same Earth, seen from 24 planned sites.
+    let planned: String =
+        (0..24).map(|index| format!("P{index},{},{},0\n", 27 + index / 6 * 4, 92 + index % 6 * 3)).collect();
+    FITTED.write("planned.csv", format!("station,lat,lon,elev_m\n{planned}"));
+    // Far-off stations take the first 40 places in the list, so that the sites get statics of their own.
+    FITTED.write(
+        "both.csv",
+        format!(
+            "station,lat,lon,elev_m\n{}{planned}",
+            (0..40).map(|index| format!("X{index},-60,{index},0\n")).collect::<String>()
+        ),
+    );
+    FITTED.run("simulate --out planned --events 300 --skip-events 600 --stations both.csv --region 90/110/25/40 --max-distance 14");
+    let best: Vec<Row> = FITTED
+        .run("surrogate out --sites planned.csv")
+        .rows()
+        .into_iter()
+        .filter(|row| row.text("rank") == "1")
         .collect();
-    let ratios = ranking.iter().step_by(5).map(|donor| {
-        let borrowed = FITTED
-            .write("borrowed.csv", truths.join("\n").replace("S001", donor.text("station")))
-            .run("predict out borrowed.csv")
-            .rows();
-        donor.number("error_s")
-            / rms(borrowed.iter().map(|row| row.number("correction_s") - row.number("true_correction_s")))
+    let borrowed = best.iter().fold(FITTED.read("planned/true_corrections.csv"), |text, row| {
+        text.replace(&format!(",{},", row.text("site")), &format!(",{},", row.text("station")))
     });
-    assert_close(median(ratios).ln(), 0.0, 1.25_f64.ln());
+    let borrowed = FITTED.write("borrowed.csv", borrowed).run("predict out borrowed.csv").rows();
+    let observed_s = rms(borrowed.iter().map(|row| row.number("correction_s") - row.number("true_correction_s")));
+    assert_close((rms(best.iter().map(|row| row.number("error_s"))) / observed_s).ln(), 0.0, 1.25_f64.ln());
+
     let own = FITTED.write("idle.csv", "station,lat,lon\nS001,30,100\n").run("predict out idle.csv").rows();
     assert_close(FITTED.raster_value("sites/NEW/P.correction.tif", 30.0, 100.0), own[0].number("correction_s"), 1e-3);
 }
