@@ -40,7 +40,7 @@ pub(crate) struct FitArguments {
 /// Grid options default to those that the folder was last given.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
-  sssc grid surfaces/mine --spacing 0.1 --only ULN,LSA
+  sssc grid surfaces/mine --spacing 0.1
   sssc grid surfaces/mine --shard $SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT")]
 pub(crate) struct GridCommand {
     #[command(flatten)]
@@ -75,6 +75,7 @@ impl FitArguments {
 }
 
 pub(crate) fn lock(root: &Path, access: Access) -> anyhow::Result<Folder> {
+    anyhow::ensure!(!root.is_file(), "{} is a file, and a folder is needed", root.display());
     Ok(Folder::lock(root, access, || output::note(format!("Waiting for another run in {}", root.display())))?)
 }
 

@@ -13,6 +13,7 @@ use super::{
     input::read_stations,
     options::{depth, hypocentre, positive, read_model_1d, read_prior, slashed},
     output,
+    paths::warn_of_far_paths,
 };
 use crate::{
     bulletin::Station,
@@ -59,9 +60,9 @@ pub(crate) struct Arguments {
     /// Use this folder's posterior in place of a prior
     #[arg(long, value_name = "DIR", conflicts_with_all = ["prior", "model", "form", "order", "frequency", "distances"])]
     surfaces: Option<PathBuf>,
-    /// How the prior's covariance is computed
-    #[arg(long, value_enum, default_value_t = Form::Direct)]
-    form: Form,
+    /// How the prior's covariance is computed [default: direct, or operator with --order]
+    #[arg(long, value_enum)]
+    form: Option<Form>,
     /// Of the operator: 2 is exponential, and more tends to Gaussian [default: 2, or 8 for a Gaussian prior]
     #[arg(long, value_name = "L", value_parser = clap::value_parser!(u32).range(2..=20))]
     order: Option<u32>,
@@ -140,6 +141,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     }
 
     let (source, stations) = (event()?, stations(&arguments, model.as_ref())?);
+    warn_of_far_paths(stations.iter().map(|station| source.position.distance_deg(station.site.position)));
     let pick_variance_s2 = arguments.pick_sigma.powi(2);
     let mut covariance_s2 = if let Some(model) = &model {
         let surfaces: Vec<Surface<'_>> = stations.iter().map(|station| model.surface_of(station)).collect();
@@ -210,8 +212,11 @@ fn integrator(arguments: &Arguments, model: Option<&Model>) -> anyhow::Result<In
             (TravelTimes::new(&base, arguments.phase.unwrap_or_default()), read_prior(&arguments.prior, base.moho_km)?)
         }
     };
+    if arguments.form == Some(Form::Direct) && arguments.order.is_some() {
+        return Err(WrongCall("--order belongs to --form operator".to_owned()).into());
+    }
     let usual_order = if prior.correlation == Correlation::Gaussian { 8 } else { 2 };
-    let order = arguments.order.or((arguments.form == Form::Operator).then_some(usual_order));
+    let order = arguments.order.or((arguments.form == Some(Form::Operator)).then_some(usual_order));
     Ok(Integrator { prior, times, frequency_hz: arguments.frequency, order })
 }
 

@@ -92,7 +92,8 @@ pub(crate) struct GridArguments {
     /// A raster for each of these source depths [default: one, for crustal sources at 10 km]
     #[arg(long, value_name = "KM,...", value_delimiter = ',', value_parser = depth)]
     pub depths: Vec<f64>,
-    /// Only these stations get rasters; all stations' data are still used
+    /// Only these stations get rasters; all stations' data are still used. Other stations' rasters from
+    /// another model or grid are removed
     #[arg(long, value_name = "STA,...", value_delimiter = ',')]
     pub only: Vec<String>,
 }

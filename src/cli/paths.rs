@@ -7,7 +7,7 @@ use anyhow::Context;
 use super::output;
 use crate::{
     bulletin::{ReadError, Row, Station, Table},
-    earth::{Hypocentre, MAX_DEPTH_KM},
+    earth::{Hypocentre, MAX_DEPTH_KM, MAX_DISTANCE_DEG},
     residuals::DEFAULT_DEPTH_KM,
     surface::{Query, station_named},
 };
@@ -55,6 +55,15 @@ pub(crate) fn within(row: &Row, column: &str, range: RangeInclusive<f64>) -> Res
 
 pub(crate) fn depth_km(row: &Row) -> Result<Option<f64>, ReadError> {
     within(row, "depth_km", -10.0..=MAX_DEPTH_KM)
+}
+
+pub(crate) fn warn_of_far_paths(distances_deg: impl Iterator<Item = f64>) {
+    let count = distances_deg.filter(|&deg| deg > MAX_DISTANCE_DEG).count();
+    if count > 0 {
+        output::warn(format!(
+            "{count} paths are longer than {MAX_DISTANCE_DEG} degrees, where only the wave diffracted round the core is modelled"
+        ));
+    }
 }
 
 /// Prints the rows in order with new columns, which take the place of any of the same names.

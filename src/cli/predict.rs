@@ -7,7 +7,7 @@ use super::{
     output,
     paths::{self, StationPaths},
 };
-use crate::files::fixed;
+use crate::{files::fixed, surface::Query};
 
 /// Corrections and their errors for any paths
 ///
@@ -34,6 +34,9 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
             "{too_deep} sources are below {deepest_km} km, where the fit used no events; fit with --depths or --max-depth to use them"
         ));
     }
+    let distance_deg =
+        |query: &Query| query.source.position.distance_deg(model.residuals.stations[query.station].site.position);
+    paths::warn_of_far_paths(queries.iter().map(distance_deg));
     let answers = model
         .predict(&queries)?
         .into_iter()

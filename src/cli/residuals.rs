@@ -100,6 +100,13 @@ pub(crate) struct Data {
 impl DataArguments {
     /// Reads a bulletin, or only stations if `bulletin_needed` is false and none is named.
     pub(crate) fn read(&self, all_depths: bool, bulletin_needed: bool) -> anyhow::Result<Data> {
+        let SelectionArguments { min_distance, max_distance, .. } = self.selection;
+        if min_distance >= max_distance {
+            return Err(super::WrongCall(format!(
+                "--min-distance {min_distance} is not below --max-distance {max_distance}"
+            ))
+            .into());
+        }
         let times = self.base.travel_times()?;
         let bulletin = if bulletin_needed || self.input.has_bulletin() {
             self.input.read()?

@@ -83,6 +83,9 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     if arguments.outliers > 1.0 {
         return Err(WrongCall(format!("--outliers {} is not a share from 0 to 1", arguments.outliers)).into());
     }
+    if arguments.pick_sigma > 100.0 {
+        return Err(WrongCall(format!("--pick-sigma {} is not from 0 to 100 s", arguments.pick_sigma)).into());
+    }
     let times = arguments.base.travel_times()?;
     let moho_km = times.model().moho_km;
     let stations = if arguments.stations.is_empty() { asian_stations() } else { read_stations(&arguments.stations)? };

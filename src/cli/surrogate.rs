@@ -73,6 +73,10 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     if !arguments.sites.is_empty() {
         sites.extend(read_stations(&arguments.sites)?);
     }
+    let mut names = std::collections::HashSet::new();
+    if let Some(repeated) = sites.iter().find(|site| !names.insert(&site.name)) {
+        return Err(WrongCall(format!("two sites are named '{}'; give each its own name", repeated.name)).into());
+    }
     if arguments.out.is_some() && sites.is_empty() {
         return Err(
             WrongCall("--out writes the rasters of new sites; name one with --site NAME/LAT/LON".to_owned()).into()

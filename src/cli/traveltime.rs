@@ -42,5 +42,6 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
         Ok([arrival.time_s, arrival.slowness_s_deg, ellipticity_s].map(|value| fixed(value, 4)))
     };
     let answers: Vec<_> = rows.iter().map(answer).collect::<Result<_, ReadError>>()?;
+    paths::warn_of_far_paths(rows.iter().flat_map(|row| row.number("distance_deg")));
     Ok(paths::print(&header, &rows, ["time_s", "slowness_s_deg", "ellipticity_s"], answers)?)
 }

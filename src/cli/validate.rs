@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     assess::validate::{Hold, Misfit, Plan, Relocation, Score, Sparse, Validation, validate},
+    earth::Phase,
     export::{Access, save_validation},
     files::{TableWriter, fixed, write_whole},
     numeric::stats::median,
@@ -67,7 +68,7 @@ pub(crate) struct RelocationArguments {
     #[arg(long, value_name = "N", default_value_t = 10)]
     sparse_draws: u16,
     /// Distances from which a subset's stations are drawn, in degrees
-    #[arg(long, value_name = "MIN/MAX", default_value = "2/20", value_parser = |text: &str| slashed::<2>(text, "MIN/MAX, such as 2/20"))]
+    #[arg(long, value_name = "MIN/MAX", default_value = "2/20", value_parser = distance_range)]
     sparse_distances: [f64; 2],
     /// Of the folds and the subsets
     #[arg(long, default_value_t = 1)]
@@ -94,6 +95,12 @@ enum Table {
     Borrowing,
 }
 
+fn distance_range(text: &str) -> Result<[f64; 2], String> {
+    const FORM: &str = "MIN/MAX with MIN below MAX, such as 2/20";
+    slashed(text, FORM)
+        .and_then(|[least, most]| if least < most { Ok([least, most]) } else { Err(format!("write {FORM}")) })
+}
+
 fn hold_parser() -> impl TypedValueParser<Value = Hold> {
     PossibleValuesParser::new(Hold::ALL.map(Hold::name))
         .map(|name| Hold::ALL.into_iter().find(|hold| hold.name() == name).unwrap_or(Hold::Event))
@@ -104,13 +111,13 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
         [folder] if Model::phase_in(folder, None).is_ok() => Some(folder),
         _ => None,
     };
-    let model = fitted_folder
-        .map(|folder| Model::open(folder, Model::phase_in(folder, Some(arguments.data.base.phase)).ok()))
-        .transpose()?;
+    // P is also what an absent --phase gives, so it lets the folder choose.
+    let phase = Some(arguments.data.base.phase).filter(|&phase| phase != Phase::P);
+    let model = fitted_folder.map(|folder| Model::open(folder, phase)).transpose()?;
     let (recipe, residuals) = match &model {
         Some(model) => {
             output::note(
-                "Validating the folder's own readings and settings; selection and kriging options do not apply",
+                "Validating the folder's own readings and settings; base-model, selection and kriging options do not apply",
             );
             (model.recipe.clone(), model.residuals.clone())
         }

@@ -6,12 +6,14 @@ use serde::{Deserialize, Serialize};
 use super::{ReadingFit, robust::Weighting};
 use crate::{
     earth::Phase,
-    numeric::stats::{Z_90, mean, quantile},
+    numeric::stats::{Z_90, mean, median, quantile},
     residuals::{GroundTruth, GtBasis, Reading, Residuals},
 };
 
 /// Pick variance grows with distance up to here, through the emergent regional arrivals.
 const REGIONAL_DEG: f64 = 15.0;
+/// A huge sigma or GT level is how people say "ignore this", so no variance counts as more than this many medians.
+const ATYPICAL_RATIO: f64 = 25.0;
 /// Fewer do not show where the 90 % point lies.
 const READINGS_FOR_TAILS: usize = 200;
 
@@ -105,9 +107,13 @@ impl Noise {
             return self;
         }
         let readings = || residuals.readings.iter();
-        self.typical_stated_s2 = mean(readings().map(|reading| self.stated_s2(reading)));
+        let most_s2 = ATYPICAL_RATIO * median(readings().map(|reading| self.pick_variance_s2(reading)));
+        self.typical_stated_s2 = mean(readings().map(|reading| self.stated_s2(reading).min(most_s2)));
         self.typical_origin = [0, 1, 2, 3].map(|part| {
-            mean(readings().map(|reading| self.origin_variances(residuals.source_of(reading).ground_truth)[part]))
+            let variances =
+                || readings().map(|reading| self.origin_variances(residuals.source_of(reading).ground_truth)[part]);
+            let most = ATYPICAL_RATIO * median(variances());
+            mean(variances().map(|variance| variance.min(most)))
         });
         let needed_factor = |(index, reading): (usize, &Reading)| {
             let miss_s = reading.unexplained_s() - f64::from(fits[index].held_out_s?);

@@ -8,9 +8,6 @@ use super::{
 };
 use crate::bulletin::{CellSplitter, ReadError, parse_number, quoted};
 
-/// A row that starts with one of these is damaged, and no comment.
-const SPREADSHEET_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
-
 /// What stands above the first row of numbers.
 pub(super) struct Preamble(pub Vec<String>);
 
@@ -22,7 +19,8 @@ pub(super) struct Header {
 
 pub(super) fn is_comment(line: &str) -> bool {
     let line = line.trim_start_matches([' ', '\t', '"']);
-    line.starts_with(['#', '%', '>', '!']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
+    line.starts_with(['#', '%', '>', '!'])
+        && !crate::bulletin::SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 fn without_comment_mark(line: &str) -> &str {

@@ -1,6 +1,6 @@
 //! Measures every pick against the base model, and gives it a status.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rayon::prelude::*;
 
@@ -124,7 +124,7 @@ impl<'a> Listing<'a> {
     }
 
     fn add_table_rows(&mut self, bulletin: &'a Bulletin, times: &TravelTimes) {
-        let mut named_sources = HashMap::new();
+        let (mut named_sources, mut paths) = (HashMap::new(), HashSet::new());
         let mut cache = RayCache::new(times);
         for (index, row) in bulletin.residual_rows.iter().enumerate() {
             let hypocentre = Hypocentre { position: row.position, depth_km: row.depth_km.unwrap_or(DEFAULT_DEPTH_KM) };
@@ -149,6 +149,7 @@ impl<'a> Listing<'a> {
                 }
             });
             let dropped = station.err().or(row.rejected.then_some(Dropped::RejectedInTable));
+            let dropped = dropped.or_else(|| (!paths.insert((source, station.ok()))).then_some(Dropped::LaterPick));
             let phase_name = row.phase_name.as_deref().unwrap_or(times.phase().name());
             self.entries.push(Entry { source, code: &row.code, phase_name, reading, dropped });
         }
@@ -168,7 +169,7 @@ impl<'a> Listing<'a> {
             let unplaced = members.iter().map(|&member| &self.entries[member]);
             let unplaced =
                 unplaced.filter(|entry| matches!(entry.dropped, Some(Dropped::Unplaced(_)))).map(|entry| entry.code);
-            let station_count = network.len() + unplaced.collect::<std::collections::HashSet<_>>().len();
+            let station_count = network.len() + unplaced.collect::<HashSet<_>>().len();
             let deepest_km = source.hypocentre.depth_km + event.and_then(|event| event.depth_error_km).unwrap_or(0.0);
             let event_fault = match selection.rule {
                 Some(rule) if station_count < rule.min_stations => Some(Dropped::TooFewStations),

@@ -32,7 +32,7 @@ fn the_simulations_parameters_are_recovered() {
     let scratch = Scratch::new();
     let fits = [1, 2, 3].map(|seed| {
         scratch.run(&format!(
-            "simulate --out b --events 400 --station-count 40 --region 75/115/20/45 --max-distance 16 --seed {seed}"
+            "simulate --out b --events 400 --station-count 40 --region 75/115/20/45 --max-distance 16 --outliers 0 --seed {seed}"
         ));
         scratch.run("fit b --out out");
         serde_json::from_str::<Value>(&scratch.read("out/manifest.json")).unwrap()["phases"]["P"]["fitted"].clone()

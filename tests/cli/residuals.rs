@@ -201,3 +201,37 @@ fn the_printed_residuals_are_a_table_that_fits() {
         assert_close(by_table.number("correction_s"), direct.number("correction_s"), 0.01);
     }
 }
+
+#[test]
+fn a_repeated_table_row_counts_once_and_a_spreadsheet_error_is_no_comment() {
+    let scratch = Scratch::new();
+    scratch
+        .write("s.csv", "station,lat,lon,elev_m\nA,0,0,0\n")
+        .write("r.csv", "station,lat,lon,residual_s,event\nA,1,1,2,e\nA,1,1,2,e\nA,1,1,2,f\n");
+    assert_eq!(statuses(&scratch.run("residuals r.csv --stations s.csv").rows()), ["used", "later_pick", "used"]);
+    scratch
+        .write("paths.csv", "depth_km,distance_deg\n10,5\n#N/A,6\n")
+        .expect(1, "traveltime paths.csv")
+        .says(&["line 3"]);
+    scratch
+        .write("r.csv", scratch.read("r.csv") + "#REF!,1,1,2,g\n")
+        .expect(1, "residuals r.csv --stations s.csv --strict")
+        .says(&["line 5", "#REF!"]);
+}
+
+#[test]
+fn a_pick_with_a_huge_sigma_does_not_widen_the_errors_of_new_ones() {
+    let scratch = Scratch::new();
+    let table: String = (0..200)
+        .map(|index| format!("A,{},{},{},0.5\n", 1 + index / 20, index % 20, f64::from(index * 7 % 11) / 7.0))
+        .collect();
+    scratch.write("s.csv", "station,lat,lon,elev_m\nA,0,0,0\n").write("paths.csv", "station,lat,lon\nA,5,5\n");
+    let [plain_s, with_huge_s] = ["", "A,3.5,3.5,0,999\n"].map(|extra| {
+        scratch
+            .write("r.csv", format!("station,lat,lon,residual_s,sigma_s\n{table}{extra}"))
+            .run("fit r.csv --stations s.csv --out out --method station");
+        scratch.run("predict out paths.csv").rows()[0].number("total_sigma_s")
+    });
+    assert_close(with_huge_s / plain_s, 1.0, 0.1);
+    scratch.expect(1, "validate out --phase S").says(&["no fitted S model"]);
+}

@@ -115,6 +115,7 @@ fn size(row: &Row, column: &str) -> Result<Option<f64>, ReadError> {
         Some(value) if value < 0.0 && ![-1.0, -999.0, -9999.0].contains(&value) => {
             Err(row.invalid(column, "a number of 0 or more"))
         }
+        Some(value) if value > 1e6 => Err(row.invalid(column, "a number from 0 to a million")),
         stated => Ok(values::size(stated)),
     }
 }

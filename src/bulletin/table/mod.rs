@@ -26,6 +26,9 @@ use super::{
     text::{Text, open_text},
 };
 
+/// What a spreadsheet writes for a failed formula. They start with a hash, and are no comments.
+pub(crate) const SPREADSHEET_ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+
 /// A quotation that runs over more lines than this is a stray quote mark, not a cell.
 const MAX_LINES_PER_ROW: usize = 20;
 const NAME_COLUMNS: [&str; 3] = ["station", "event", "network"];
@@ -125,7 +128,9 @@ impl Table {
             let split = self.splitter.split(&line.text);
             // An id may start with a hash, but then its row is a full one.
             let is_full = split.as_ref().is_some_and(|cells| cells.len() == width);
-            if line.text.trim_start().strip_prefix('#').is_some_and(|rest| !is_full || !self.starts_with_id(rest)) {
+            let is_error = SPREADSHEET_ERRORS.iter().any(|error| line.text.trim_start().starts_with(error));
+            let is_comment = |rest: &str| !(is_error || is_full && self.starts_with_id(rest));
+            if line.text.trim_start().strip_prefix('#').is_some_and(is_comment) {
                 continue;
             }
             let mut cells = match split {

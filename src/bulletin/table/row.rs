@@ -43,7 +43,9 @@ impl Row {
 
     /// A code or an id, which must be there.
     pub(crate) fn name(&self, column: &str) -> Result<&str, ReadError> {
-        self.text(column).ok_or_else(|| self.invalid(column, "a name"))
+        self.text(column)
+            .filter(|text| !super::SPREADSHEET_ERRORS.contains(text))
+            .ok_or_else(|| self.invalid(column, "a name"))
     }
 
     /// In the unit of the canonical name, whatever unit the header states.

@@ -16,7 +16,8 @@ const MARGIN_LENGTHS: f64 = 2.0;
 /// The thickness of each level of padding, in vertical lengths.
 const PADDING: [f64; 4] = [0.2, 0.3, 0.5, 0.9];
 const MAX_PADDING_LENGTH_KM: f64 = 1000.0;
-const MAX_LAT_RAD: f64 = 1.2;
+/// From the mesh's middle.
+const MAX_REACH_RAD: f64 = 1.2;
 
 /// Evenly spaced cell centres.
 #[derive(Debug, Clone, Copy)]
@@ -82,7 +83,7 @@ impl Mesh {
                 moho_km,
             }
         });
-        let is_regional = extents_rad[1].iter().all(|rad| rad.abs() < MAX_LAT_RAD);
+        let is_regional = extents_rad.iter().flatten().all(|rad| rad.abs() < MAX_REACH_RAD);
         meshes.into_iter().find(|mesh| is_regional && mesh.cell_count() <= MAX_CELLS).ok_or(OperatorError::TooLarge)
     }
 
