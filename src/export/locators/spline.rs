@@ -21,7 +21,7 @@ struct Cubic<'a> {
 }
 
 impl<'a> Cubic<'a> {
-    /// Solves m[i-1] + 4 m[i] + m[i+1] = 6 times the second difference, with no curvature m at the ends.
+    /// Solves `m[i-1] + 4 m[i] + m[i+1]` = 6 times the second difference, with no curvature m at the ends.
     fn new(values: &'a [f64]) -> Self {
         let (mut curvatures, mut shares) = (vec![0.0; values.len()], vec![0.0; values.len()]);
         let inner = 1..values.len() - 1;

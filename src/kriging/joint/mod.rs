@@ -1,6 +1,6 @@
 //! The joint method: one slowness field for all stations, with each station's local term and each origin's errors.
 //!
-//! The posterior mean comes from conjugate gradients over every unknown ([`mean`]). The posterior covariance comes
+//! The posterior mean comes from conjugate gradients over every unknown ([`mod@mean`]). The posterior covariance comes
 //! from a dense inverse over those that tie stations together most ([`coupling`]).
 
 mod coupling;
