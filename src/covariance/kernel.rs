@@ -7,6 +7,7 @@
 use std::f64::consts::{PI, TAU};
 
 use nalgebra::Vector3;
+use rustc_hash::FxHashMap;
 
 use crate::earth::{
     Arrival, EARTH_RADIUS_KM, GreatCircle, Hypocentre, Position, RayCache, RayPoint, SourceRays, TravelTimes,
@@ -47,6 +48,7 @@ impl Segment {
     }
 
     /// The piece within a range of depths, if any.
+    #[inline]
     pub(crate) fn between_depths(&self, top_km: f64, bottom_km: f64) -> Option<Self> {
         let [start_km, end_km] = self.depth_km;
         if start_km.min(end_km) >= top_km && start_km.max(end_km) < bottom_km {
@@ -82,6 +84,7 @@ pub(crate) struct Kernel {
 }
 
 impl Kernel {
+    #[inline]
     pub(super) fn unit_at(&self, angle_rad: f64, aside_rad: f64) -> Vector3<f64> {
         let on_arc = self.arc.unit_at(angle_rad);
         if aside_rad == 0.0 { on_arc } else { (on_arc + self.arc.pole() * aside_rad).normalize() }
@@ -119,12 +122,13 @@ pub(crate) struct KernelTracer {
     rays: RayCache,
     frequency_hz: Option<f64>,
     blends_crossovers: bool,
+    crossovers: Crossovers,
 }
 
 impl KernelTracer {
     /// Without a frequency, kernels are rays.
     pub(crate) fn new(times: &TravelTimes, frequency_hz: Option<f64>) -> Self {
-        Self { rays: RayCache::new(times), frequency_hz, blends_crossovers: false }
+        Self { rays: RayCache::new(times), frequency_hz, blends_crossovers: false, crossovers: Crossovers::default() }
     }
 
     /// For surfaces. Where the first arrival changes branch its ray jumps, and a surface would have a cliff there.
@@ -137,37 +141,59 @@ impl KernelTracer {
     pub(crate) fn kernel(&mut self, source: Hypocentre, station: Position) -> Kernel {
         let arc = GreatCircle::between(source.position, station);
         let rays = self.rays.at_depth(source.depth_km);
-        let first = rays.first_arrival(arc.distance_deg);
-        let blend = self.blends_crossovers.then(|| branches_round(rays, arc.distance_deg)).flatten();
-        let mut segments = Vec::new();
-        for &(arrival, share) in blend.as_ref().map_or(&[(first, 1.0)][..], |both| both) {
-            let mut path = rays.path(&arrival, STEP_KM);
-            if blend.is_some() {
-                let (stretch, slowing) = (first.distance_deg / arrival.distance_deg, first.time_s / arrival.time_s);
-                path.iter_mut().for_each(|point| {
-                    (point.angle_rad, point.time_s) = (point.angle_rad * stretch, point.time_s * slowing)
-                });
+        let (first, mut segments) = (rays.first_arrival(arc.distance_deg), Vec::with_capacity(128));
+        let mut add = |path: &[RayPoint], share: f64| {
+            let start = segments.len();
+            match self.frequency_hz {
+                None => segments.extend(path.windows(2).map(ray_segment)),
+                Some(frequency_hz) => segments.extend(fresnel_strands(path, rays.times(), frequency_hz)),
             }
-            let strands = match self.frequency_hz {
-                None => path.windows(2).map(ray_segment).collect(),
-                Some(frequency_hz) => fresnel_strands(&path, rays.times(), frequency_hz),
-            };
-            segments.extend(strands.into_iter().map(|segment| Segment { time_s: segment.time_s * share, ..segment }));
+            segments[start..].iter_mut().for_each(|segment| segment.time_s *= share);
+        };
+        let place = (arc.distance_deg / CROSSOVERS_DEG[0]).ln() / RUNG_RATIO.ln();
+        match self.blends_crossovers.then(|| self.crossovers.beyond(rays, place.floor())).flatten() {
+            None => add(&rays.path(&first, STEP_KM), 1.0),
+            Some(branches) => {
+                for ((arrival, path), share) in branches.iter().zip([1.0 - place.fract(), place.fract()]) {
+                    let (stretch, slowing) = (first.distance_deg / arrival.distance_deg, first.time_s / arrival.time_s);
+                    let fitted = |point: &RayPoint| RayPoint {
+                        angle_rad: point.angle_rad * stretch,
+                        time_s: point.time_s * slowing,
+                        ..*point
+                    };
+                    add(&path.iter().map(fitted).collect::<Vec<RayPoint>>(), share);
+                }
+            }
         }
         Kernel { arc, segments }
     }
 }
 
-/// The arrivals at the rungs on either side of a distance, with their shares, if a crossover may lie between them.
-fn branches_round(rays: &SourceRays, distance_deg: f64) -> Option<[(Arrival, f64); 2]> {
-    let place = (distance_deg / CROSSOVERS_DEG[0]).ln() / RUNG_RATIO.ln();
-    let near_deg = CROSSOVERS_DEG[0] * RUNG_RATIO.powf(place.floor());
-    if place < 0.0 || near_deg > CROSSOVERS_DEG[1] {
-        return None;
+/// The rays at two neighbouring rungs.
+type Branches = [(Arrival, Vec<RayPoint>); 2];
+
+/// What has been found so far of the rungs of sources at one depth.
+#[derive(Debug, Clone, Default)]
+struct Crossovers {
+    depth_km: f64,
+    by_rung: FxHashMap<u32, Option<Branches>>,
+}
+
+impl Crossovers {
+    /// The rays at this rung and the next, if a crossover may lie between them.
+    fn beyond(&mut self, rays: &SourceRays, rung: f64) -> Option<&Branches> {
+        if std::mem::replace(&mut self.depth_km, rays.depth_km) != rays.depth_km {
+            self.by_rung.clear();
+        }
+        let trace = || {
+            let near_deg = CROSSOVERS_DEG[0] * RUNG_RATIO.powf(rung);
+            let [near, far] = [near_deg, near_deg * RUNG_RATIO].map(|deg| rays.first_arrival(deg));
+            let changes_branch = far.slowness_s_deg < (1.0 - BRANCH_CHANGE) * near.slowness_s_deg;
+            (near_deg <= CROSSOVERS_DEG[1] && changes_branch)
+                .then(|| [near, far].map(|arrival| (arrival, rays.path(&arrival, STEP_KM))))
+        };
+        if rung >= 0.0 { self.by_rung.entry(rung as u32).or_insert_with(trace).as_ref() } else { None }
     }
-    let [near, far] = [near_deg, near_deg * RUNG_RATIO].map(|deg| rays.first_arrival(deg));
-    let changes_branch = far.slowness_s_deg < (1.0 - BRANCH_CHANGE) * near.slowness_s_deg;
-    changes_branch.then_some([(near, 1.0 - place.fract()), (far, place.fract())])
 }
 
 fn ray_segment(ends: &[RayPoint]) -> Segment {

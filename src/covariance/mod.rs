@@ -6,15 +6,11 @@
 pub(crate) mod direct;
 mod ensemble;
 mod field;
-#[cfg(test)]
-mod field_tests;
 mod kernel;
-mod lattice;
 pub(crate) mod operator;
 mod prior;
-mod spectrum;
 
 pub(crate) use ensemble::{Ensemble, EnsembleNode};
-pub(crate) use field::{Field, NodeKey, Sensitivity};
+pub(crate) use field::{Field, LANES, NodeKey, Sensitivity};
 pub(crate) use kernel::{Kernel, KernelPoint, KernelTracer};
 pub(crate) use prior::{Area, Correlation, Heterogeneity, Layer, Prior, Quantity, ValueMap};

@@ -146,12 +146,16 @@ impl<'a> GridJob<'a> {
             return Ok(None);
         }
         let network_job = self.network_job(&gridded);
-        if with_network_files && !self.shelf.is_done(NETWORK, &network_job) {
-            self.bench.put(NETWORK, &network_job, &network_files(self.model, self.plan, &gridded)?)?;
-        }
-        if with_network_files && !self.shelf.is_done(REPORT, &network_job) {
-            self.put_report(&self.bench, &gridded)?;
-        }
+        let is_due = |set: &str| with_network_files && !self.shelf.is_done(set, &network_job);
+        let put_network = || {
+            let files = network_files(self.model, self.plan, &gridded)?;
+            Ok::<_, ExportError>(self.bench.put(NETWORK, &network_job, &files)?)
+        };
+        let (network, report) = rayon::join(
+            || is_due(NETWORK).then(put_network),
+            || is_due(REPORT).then(|| self.put_report(&self.bench, &gridded)),
+        );
+        network.into_iter().chain(report).collect::<Result<(), _>>()?;
         let is_current = |job: &str| job == self.name || job == network_job;
         if self.bench.root != self.shelf.root {
             self.move_into_place(is_current)?;

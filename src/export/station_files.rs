@@ -17,15 +17,16 @@ pub(crate) fn surface_files(
     name: &str,
     plan: &GridPlan,
 ) -> Result<Vec<NamedFile>, ExportError> {
-    let (frame, mut files) = (Frame::of(&plan.grid), Vec::new());
-    for level in &plan.levels {
-        let rasters = surface.rasters(&plan.grid, level.depth_km)?;
-        files.extend(raster_files(model, surface, name, level, &frame, &rasters)?);
-    }
-    files.push((
-        format!("{}.variogram.csv", model.recipe.phase),
-        variogram_table(surface).expect("writing to memory cannot fail"),
-    ));
+    let frame = Frame::of(&plan.grid);
+    let of_level = |level: &Level| {
+        raster_files(model, surface, name, level, &frame, &surface.rasters(&plan.grid, level.depth_km)?)
+    };
+    let (levels, variogram) = rayon::join(
+        || plan.levels.iter().map(of_level).collect::<Result<Vec<_>, _>>(),
+        || variogram_table(surface).expect("writing to memory cannot fail"),
+    );
+    let mut files = levels?.concat();
+    files.push((format!("{}.variogram.csv", model.recipe.phase), variogram));
     Ok(files)
 }
 

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     earth::EARTH_RADIUS_KM,
-    numeric::dense::{dot, lower_product, product},
+    numeric::dense::{QuadraticForm, dot, lower_gram, lower_product},
 };
 
 /// Nodes along each side of the tile.
@@ -66,7 +66,7 @@ pub(super) fn estimates(system: &System, targets: &[Point]) -> Option<Vec<Estima
         whitened.col_as_slice_mut(column).copy_from_slice(lower_inverse.col_as_slice(datum));
     }
     whitened.subcols_mut(near.len(), NODES).copy_from(lower_product(lower_inverse.as_ref(), far_at_nodes.as_ref()));
-    let quadratic = product(whitened.transpose(), whitened.as_ref());
+    let quadratic = QuadraticForm::new(lower_gram(whitened.as_ref()));
 
     let near_points: Points = near.iter().map(|&datum| system.points.get(datum)).collect();
     let mut estimates = Vec::with_capacity(targets.len());
@@ -77,11 +77,9 @@ pub(super) fn estimates(system: &System, targets: &[Point]) -> Option<Vec<Estima
             near_points.add_covariances(structures, target, 0, exact_part);
             frame.interpolation_weights(target, interpolated_part);
         }
-        let images = product(quadratic.as_ref(), vectors.as_ref());
-        estimates.extend((0..targets.len()).map(|column| {
-            let vector = vectors.col_as_slice(column);
-            system.estimate(dot(vector, &linear), dot(vector, images.col_as_slice(column)))
-        }));
+        let explained_s2 = quadratic.of_columns(&vectors).into_iter().enumerate();
+        estimates
+            .extend(explained_s2.map(|(column, s2)| system.estimate(dot(vectors.col_as_slice(column), &linear), s2)));
     }
 
     let probes = frame.probes(targets);

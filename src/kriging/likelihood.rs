@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::KrigingError;
 use crate::numeric::{
-    dense::{Cholesky, dot, product},
+    dense::{Cholesky, dot, product, single},
     simd::vectorised,
 };
 
@@ -32,12 +32,7 @@ impl Term {
         let size = lower.ncols();
         let mut packed = Vec::with_capacity(size * (size + 1) / 2);
         for column in 0..size {
-            // Values too small to matter would be subnormal in single precision, and slow.
-            packed.extend(
-                lower.col_as_slice(column)[column..]
-                    .iter()
-                    .map(|&value| if value.abs() < 1e-20 { 0.0 } else { value as f32 }),
-            );
+            packed.extend(lower.col_as_slice(column)[column..].iter().copied().map(single));
         }
         Self::Dense(packed)
     }

@@ -4,13 +4,51 @@
 use faer::{
     Accum, Mat, MatMut, MatRef, Par,
     dyn_stack::{MemBuffer, MemStack},
-    linalg::{cholesky::llt, matmul, triangular_inverse, triangular_solve},
+    linalg::{
+        cholesky::llt,
+        matmul,
+        matmul::triangular::BlockStructure::{Rectangular, TriangularLower},
+        triangular_inverse, triangular_solve,
+    },
 };
+
+/// Rows of a triangular matrix that are multiplied together, zeros and all.
+const PANEL: usize = 96;
 
 /// A matrix that should have been a covariance or a precision, and is not.
 #[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
 #[error("a covariance matrix is not positive definite; a nugget or larger error variances would make it so")]
 pub(crate) struct NotPositiveDefinite;
+
+/// Single or double precision.
+pub(crate) trait Float: faer::traits::RealField + Copy + From<f32> + Into<f64> {}
+impl Float for f32 {}
+impl Float for f64 {}
+
+/// In single precision, and zero where a product might be subnormal, and so slow.
+pub(crate) fn single(value: f64) -> f32 {
+    if value.abs() < 1e-15 { 0.0 } else { value as f32 }
+}
+
+/// The whole matrix from its lower triangle, column by column.
+pub(crate) fn symmetric(size: usize, mut lower: impl Iterator<Item = f32>) -> Mat<f32> {
+    let mut matrix = Mat::zeros(size, size);
+    for column in 0..size {
+        matrix.col_as_slice_mut(column)[column..].iter_mut().zip(&mut lower).for_each(|(entry, value)| *entry = value);
+    }
+    mirror(&mut matrix);
+    matrix
+}
+
+/// Copies the lower triangle to the upper, in bands of rows that stay within the cache.
+fn mirror<T: Copy>(matrix: &mut Mat<T>) {
+    const BAND: usize = 32;
+    for first in (0..matrix.nrows()).step_by(BAND) {
+        for column in first..matrix.ncols() {
+            (first..column.min(first + BAND)).for_each(|row| matrix[(row, column)] = matrix[(column, row)]);
+        }
+    }
+}
 
 /// `sum += scale * a * b`.
 pub(crate) fn add_product(sum: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
@@ -23,22 +61,26 @@ pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     result
 }
 
-/// `lower * b`, reading only the lower triangle of `lower`.
+/// `lower * b`, where `lower` has zeros above its diagonal.
 pub(crate) fn lower_product(lower: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
-    use matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
     let mut result = Mat::zeros(lower.nrows(), b.ncols());
-    matmul::triangular::matmul(
-        result.as_mut(),
-        Rectangular,
-        Accum::Add,
-        lower,
-        TriangularLower,
-        b,
-        Rectangular,
-        1.0,
-        Par::Seq,
-    );
+    for rows in panels(lower.nrows()) {
+        let (sum, panel) = (result.get_mut(rows.clone(), ..), lower.get(rows.clone(), ..rows.end));
+        matmul::matmul(sum, Accum::Replace, panel, b.get(..rows.end, ..), 1.0, Par::Seq);
+    }
     result
+}
+
+fn panels(rows: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+    (0..rows).step_by(PANEL).map(move |first| first..rows.min(first + PANEL))
+}
+
+/// The lower triangle of `a' * a`, with zeros above it.
+pub(crate) fn lower_gram(a: MatRef<'_, f64>) -> Mat<f64> {
+    let mut lower = Mat::zeros(a.ncols(), a.ncols());
+    let (sum, whole) = (lower.as_mut(), Rectangular);
+    matmul::triangular::matmul(sum, TriangularLower, Accum::Add, a.transpose(), whole, a, whole, 1.0, Par::Seq);
+    lower
 }
 
 /// `sum += a * b` in single precision, at twice the speed.
@@ -57,6 +99,40 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
         }
     }
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// [`dot`] in either precision, summed in double.
+fn wide_dot<T: Float>(a: &[T], b: &[T]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        (0..8).for_each(|lane| sums[lane] += (a[lane] * b[lane]).into());
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| (a * b).into()).sum::<f64>()
+}
+
+/// z' Q z for a symmetric Q, at half the cost of Q z.
+pub(crate) struct QuadraticForm<T>(Mat<T>);
+
+impl<T: Float> QuadraticForm<T> {
+    /// From the lower triangle of Q, with zeros above it.
+    pub(crate) fn new(mut lower: Mat<T>) -> Self {
+        (0..lower.ncols()).for_each(|index| lower[(index, index)] = T::from(0.5) * lower[(index, index)]);
+        Self(lower)
+    }
+
+    pub(crate) fn of_columns(&self, vectors: &Mat<T>) -> Vec<f64> {
+        let (mut sums, mut images) = (vec![0.0; vectors.ncols()], Mat::<T>::zeros(PANEL, vectors.ncols()));
+        for rows in panels(self.0.nrows()) {
+            let (panel, upper) = (self.0.get(rows.clone(), ..rows.end), vectors.get(..rows.end, ..));
+            matmul::matmul(images.get_mut(..rows.len(), ..), Accum::Replace, panel, upper, T::from(2.0), Par::Seq);
+            for (column, sum) in sums.iter_mut().enumerate() {
+                *sum +=
+                    wide_dot(&vectors.col_as_slice(column)[rows.clone()], &images.col_as_slice(column)[..rows.len()]);
+            }
+        }
+        sums
+    }
 }
 
 /// A symmetric positive-definite matrix as L L', with L lower triangular.
@@ -120,11 +196,7 @@ impl Cholesky {
         let mut inverse = Mat::zeros(size, size);
         let mut scratch = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(size, Par::Seq));
         llt::inverse::inverse(inverse.as_mut(), self.lower(), Par::Seq, MemStack::new(&mut scratch));
-        for column in 0..size {
-            for row in 0..column {
-                inverse[(row, column)] = inverse[(column, row)];
-            }
-        }
+        mirror(&mut inverse);
         inverse
     }
 }
@@ -132,6 +204,18 @@ impl Cholesky {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_quadratic_form_in_panels_is_the_squared_length_of_the_image() {
+        let root = Mat::from_fn(30, 200, |row, column| ((row * column) as f64).sin());
+        let vectors = Mat::from_fn(200, 3, |row, column| ((row + 7 * column) as f64).cos());
+        let images = product(root.as_ref(), vectors.as_ref());
+        for (column, found) in
+            QuadraticForm::new(lower_gram(root.as_ref())).of_columns(&vectors).into_iter().enumerate()
+        {
+            assert!((found - images.col(column).squared_norm_l2()).abs() < 1e-8);
+        }
+    }
 
     #[test]
     fn a_2_by_2_matrix_by_hand() {

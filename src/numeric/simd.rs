@@ -15,10 +15,13 @@ pub(crate) fn decay(x: f64) -> f64 {
     let exponent = if x < 80.0 { -x } else { -80.0 };
     let shifted = exponent * std::f64::consts::LOG2_E + ROUNDER;
     let remainder = exponent - (shifted - ROUNDER) * std::f64::consts::LN_2;
-    let mut series = 0.0;
-    for factorial in [39_916_800.0, 3_628_800.0, 362_880.0, 40_320.0, 5040.0, 720.0, 120.0, 24.0, 6.0, 2.0, 1.0, 1.0] {
-        series = series * remainder + 1.0 / factorial;
-    }
+    // Taylor's series in pairs of terms (Estrin's scheme), so that few steps wait on each other.
+    let pair = |first: f64, second: f64| 1.0 / first + remainder * (1.0 / second);
+    let square = remainder * remainder;
+    let low = pair(1.0, 1.0) + square * pair(2.0, 6.0);
+    let middle = pair(24.0, 120.0) + square * pair(720.0, 5040.0);
+    let high = pair(40_320.0, 362_880.0) + square * pair(3_628_800.0, 39_916_800.0);
+    let series = low + square * square * (middle + square * square * high);
     series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
 }
 

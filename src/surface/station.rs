@@ -57,13 +57,7 @@ impl<'a> Surface<'a> {
             Kriged::Alone(local) => local.estimates(sources)?,
             Kriged::Jointly(paths) => paths.estimates(sources)?,
         };
-        if let Some(background) = &self.background {
-            estimates
-                .par_iter_mut()
-                .zip(sources)
-                .with_min_len(512)
-                .for_each(|(estimate, &source)| estimate.correction_s += background.delay_s(source));
-        }
+        self.add_background(sources, &mut estimates, |estimate| &mut estimate.correction_s);
         Ok(estimates)
     }
 
@@ -78,11 +72,23 @@ impl<'a> Surface<'a> {
 
     /// Corrections without their variances, which is much quicker.
     pub(crate) fn corrections_s(&self, sources: &[Hypocentre]) -> Result<Vec<f64>, KrigingError> {
-        sources
-            .par_iter()
-            .with_min_len(64)
-            .map_init(|| Probe::new(self.model), |probe, &source| self.correction_s(probe, source))
-            .collect()
+        let mut corrections_s = match &self.kriged {
+            Kriged::Alone(local) => sources
+                .par_iter()
+                .with_min_len(64)
+                .map(|source| local.correction_s(source))
+                .collect::<Result<_, _>>()?,
+            Kriged::Jointly(paths) => paths.corrections_s(sources),
+        };
+        self.add_background(sources, &mut corrections_s, |correction_s| correction_s);
+        Ok(corrections_s)
+    }
+
+    fn add_background<T: Send>(&self, sources: &[Hypocentre], answers: &mut [T], correction_s: fn(&mut T) -> &mut f64) {
+        if let Some(background) = &self.background {
+            let pairs = answers.par_iter_mut().zip(sources).with_min_len(64);
+            pairs.for_each(|(answer, &source)| *correction_s(answer) += background.delay_s(source));
+        }
     }
 
     /// The variance that the correction would have without any data.

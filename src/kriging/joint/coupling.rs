@@ -20,14 +20,14 @@ use crate::{
         points::{Points, point_of},
     },
     numeric::{
-        dense::{Cholesky, product},
-        sparse,
+        dense::{Cholesky, single, symmetric},
+        sparse::{self, Columns},
         tiled::{self, InMemory, Stage, TileStore},
     },
 };
 
 const TILE: usize = 384;
-/// Entries of the stations' whitened sensitivities that are held at once.
+/// Entries of the stations' weighted sensitivities that are held at once.
 const BATCH_ENTRIES: usize = 20_000_000;
 /// A node stays private if other stations could cut its variance by less than this share.
 const LEAST_TIE: f64 = 0.002;
@@ -88,13 +88,46 @@ impl StationSystem {
     }
 }
 
-/// The numbers, below `size`, that any of the rows has, in order; and each number's place among them.
-pub(super) fn touched(rows: &[Vec<(u32, f32)>], size: usize) -> (Vec<usize>, Vec<usize>) {
-    let mut places = vec![usize::MAX; size];
-    rows.iter().flatten().for_each(|&(number, _)| places[number as usize] = 0);
-    let numbers: Vec<usize> = (0..size).filter(|&number| places[number] == 0).collect();
-    numbers.iter().enumerate().for_each(|(place, &number)| places[number] = place);
-    (numbers, places)
+/// What one station adds to the dense system: B' K^-1 B, in its two factors.
+struct Contribution {
+    /// The unknowns that its data see, in order, and where each tile's start among them.
+    numbers: Vec<usize>,
+    starts: Vec<usize>,
+    /// B' K^-1, with a row for each of `numbers`.
+    weighted: Mat<f64>,
+    /// B, a tile's columns at a time.
+    by_tile: Vec<Columns>,
+}
+
+impl Contribution {
+    fn new(system: StationSystem, size: usize) -> Self {
+        let (data, mut columns) = (system.shared_rows.len(), vec![Vec::new(); size]);
+        for (row, datum) in system.shared_rows.iter().zip(0..) {
+            row.iter().for_each(|&(number, delay_s)| columns[number as usize].push((datum, delay_s)));
+        }
+        let numbers: Vec<usize> = (0..size).filter(|&number| !columns[number].is_empty()).collect();
+        let starts: Vec<usize> =
+            (0..=size.div_ceil(TILE)).map(|tile| numbers.partition_point(|&number| number < tile * TILE)).collect();
+        let seen = |tile: &mut [Vec<(u32, f32)>]| {
+            tile.iter_mut().map(std::mem::take).filter(|column| !column.is_empty()).collect()
+        };
+        let by_tile: Vec<Columns> = columns.chunks_mut(TILE).map(|tile| Columns::new(seen(tile), data)).collect();
+        let (inverse, mut weighted) = (system.factor.inverse(), Mat::zeros(numbers.len(), data));
+        for (columns, rows) in by_tile.iter().zip(starts.windows(2)) {
+            weighted.get_mut(rows[0]..rows[1], ..).copy_from(columns.combine(inverse.as_ref()).transpose());
+        }
+        Self { numbers, starts, weighted, by_tile }
+    }
+
+    fn add_to(&self, tile: &mut Mat<f64>, place: [usize; 2]) {
+        let [rows, columns] = place.map(|index| self.starts[index]..self.starts[index + 1]);
+        let sums = self.by_tile[place[1]].combine(self.weighted.get(rows.clone(), ..));
+        let rows: Vec<usize> = self.numbers[rows].iter().map(|number| number % TILE).collect();
+        for (index, number) in self.numbers[columns].iter().enumerate() {
+            let target = tile.col_as_slice_mut(number % TILE);
+            rows.iter().zip(sums.col_as_slice(index)).for_each(|(&row, sum)| target[row] += sum);
+        }
+    }
 }
 
 pub(super) fn solve(
@@ -114,68 +147,44 @@ pub(super) fn solve(
     let mut tiles: Vec<([usize; 2], Mat<f64>)> =
         tiled::lower_tiles(count).into_iter().map(|place| (place, identity(place))).collect();
 
-    let whitened = |&station: &usize| {
+    let contribution = |&station: &usize| {
         let part = &design.stations[station];
         let rows =
-            part.rows.iter().map(|row| row.iter().map(|&(node, delay_s)| (design.nodes[node as usize], delay_s)));
+            part.rows.iter().map(|row| row.entries().map(|(node, delay_s)| (design.nodes[node as usize], delay_s)));
         let system = StationSystem::new(
             variogram,
             &shared,
             &links.stations[station],
             part.clusters.iter().map(|cluster| cluster.centre).zip(rows),
         )?;
-        let (numbers, places) = touched(&system.shared_rows, size);
-        let mut dense = Mat::zeros(part.rows.len(), numbers.len());
-        for (datum, row) in system.shared_rows.iter().enumerate() {
-            row.iter().for_each(|&(number, delay_s)| dense[(datum, places[number as usize])] = f64::from(delay_s));
-        }
-        system.factor.whiten(dense.as_mut());
-        Ok::<_, KrigingError>((numbers, dense))
+        Ok::<_, KrigingError>(Contribution::new(system, size))
     };
     let with_data: Vec<usize> =
         (0..design.stations.len()).filter(|&station| !design.stations[station].rows.is_empty()).collect();
     let most_data = design.stations.iter().map(|station| station.rows.len()).max().unwrap_or(0);
-    for batch in with_data.chunks((BATCH_ENTRIES / (most_data * size).max(1)).max(rayon::current_num_threads())) {
-        let batch: Vec<(Vec<usize>, Mat<f64>)> =
-            batch.par_iter().with_max_len(1).map(whitened).collect::<Result<_, _>>()?;
-        tiles.par_iter_mut().with_max_len(1).for_each(|(place, tile)| {
-            batch.iter().for_each(|(numbers, dense)| add_station(tile, *place, numbers, dense))
-        });
+    let threads = rayon::current_num_threads();
+    for batch in with_data.chunks((BATCH_ENTRIES / (most_data * size).max(1)).max(1).next_multiple_of(threads)) {
+        let batch: Vec<Contribution> = batch.par_iter().with_max_len(1).map(contribution).collect::<Result<_, _>>()?;
+        let add = |(place, tile): &mut ([usize; 2], Mat<f64>)| batch.iter().for_each(|part| part.add_to(tile, *place));
+        tiles.par_iter_mut().with_max_len(1).for_each(add);
     }
 
     on_assembled();
     let store = InMemory::default();
     tiles.into_iter().try_for_each(|([row, column], tile)| store.put(Stage::Matrix.tile(row, column), tile))?;
     tiled::invert(&store, count)?;
-    let mut covariance = Mat::zeros(size, size);
-    for [row, column] in tiled::lower_tiles(count) {
-        let tile = store.get(Stage::Inverse.tile(row, column))?;
-        for (a, b) in
-            (0..tile.ncols()).flat_map(|b| (if row == column { b } else { 0 }..tile.nrows()).map(move |a| (a, b)))
-        {
-            // Values too small to matter would make subnormal products, which are slow.
-            let value = if tile[(a, b)].abs() < 1e-15 { 0.0 } else { tile[(a, b)] as f32 };
-            covariance[(row * TILE + a, column * TILE + b)] = value;
-            covariance[(column * TILE + b, row * TILE + a)] = value;
+    let lower_columns = |column: usize| {
+        let tiles = (column..count).map(|row| store.get(Stage::Inverse.tile(row, column)));
+        let (tiles, mut values) = (tiles.collect::<Result<Vec<_>, _>>()?, Vec::new());
+        for index in 0..width(column) {
+            let whole = tiles.iter().flat_map(|tile| tile.col_as_slice(index));
+            values.extend(whole.skip(index).copied().map(single));
         }
-    }
-    Ok(Coupled { nodes, covariance })
-}
-
-/// Adds one station's B' K^-1 B to a tile. `whitened` has a column for each of `numbers`.
-fn add_station(tile: &mut Mat<f64>, place: [usize; 2], numbers: &[usize], whitened: &Mat<f64>) {
-    let [rows, columns] = place.map(|index| {
-        numbers.partition_point(|&number| number < index * TILE)
-            ..numbers.partition_point(|&number| number < (index + 1) * TILE)
-    });
-    let sums = product(whitened.get(.., rows.clone()).transpose(), whitened.get(.., columns.clone()));
-    for (index, number) in numbers[columns].iter().enumerate() {
-        let target = tile.col_as_slice_mut(number % TILE);
-        numbers[rows.clone()]
-            .iter()
-            .zip(sums.col_as_slice(index))
-            .for_each(|(number, sum)| target[number % TILE] += sum);
-    }
+        Ok::<_, KrigingError>(values)
+    };
+    let lower: Vec<Vec<f32>> = (0..count).into_par_iter().map(lower_columns).collect::<Result<_, _>>()?;
+    drop(store);
+    Ok(Coupled { nodes, covariance: symmetric(size, lower.into_iter().flatten()) })
 }
 
 /// The nodes on which stations gain most from each other, in order.
@@ -185,7 +194,7 @@ fn shared_nodes(design: &Design<'_>, variogram: &Variogram, links: &Links, most:
     for (station, links) in design.stations.iter().zip(&links.stations) {
         let mut own: FxHashMap<u32, f64> = FxHashMap::default();
         for (row, link) in station.rows.iter().zip(links) {
-            row.iter().for_each(|&(node, delay_s)| {
+            row.entries().for_each(|(node, delay_s)| {
                 *own.entry(node).or_default() += f64::from(delay_s).powi(2) / (link.variance_s2 + variogram.sill_s2())
             });
         }

@@ -1,12 +1,13 @@
 //! The joint problem's data and its sparse sensitivities.
 
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{
-    covariance::{Field, KernelTracer, NodeKey},
+    covariance::{Field, KernelTracer, NodeKey, Sensitivity},
     earth::{KM_PER_DEG, TravelTimes},
     kriging::KrigingError,
+    numeric::sparse::{self, Runs},
     residuals::{Cluster, Residuals, decluster},
 };
 
@@ -62,7 +63,7 @@ pub(super) fn check_memory(
 pub(super) struct StationDesign {
     pub clusters: Vec<Cluster>,
     /// For each cluster, its delay per unit of each node that it touches, by the node's number.
-    pub rows: Vec<Vec<(u32, f32)>>,
+    pub rows: Vec<Runs>,
 }
 
 pub(super) struct Design<'a> {
@@ -93,14 +94,15 @@ impl<'a> Design<'a> {
             rows.collect::<Vec<_>>()
         };
         let keyed: Vec<_> = clusters.par_iter().enumerate().map(trace).collect();
-        let mut numbers: FxHashMap<NodeKey, u32> = FxHashMap::default();
-        keyed.iter().flatten().flatten().for_each(|&(key, _)| *numbers.entry(key).or_default() = 0);
-        let mut nodes: Vec<NodeKey> = numbers.keys().copied().collect();
+        let by_station: Vec<Vec<NodeKey>> = keyed.par_iter().map(sparse::keys).collect();
+        let mut nodes = Vec::from_iter(by_station.into_iter().flatten().collect::<FxHashSet<NodeKey>>());
         nodes.sort_unstable();
-        numbers.extend(nodes.iter().copied().zip(0..));
+        let numbers: FxHashMap<NodeKey, u32> = nodes.iter().copied().zip(0..).collect();
         let stations = clusters.into_par_iter().zip(keyed).map(|(clusters, rows)| {
-            let rows =
-                rows.into_iter().map(|row| row.into_iter().map(|(key, delay_s)| (numbers[&key], delay_s)).collect());
+            let numbered = |row: Sensitivity| {
+                Runs::new(row.into_iter().map(|(key, delay_s)| (numbers[&key], delay_s)), nodes.len())
+            };
+            let rows = rows.into_iter().map(numbered);
             StationDesign { clusters, rows: rows.collect() }
         });
         Self { residuals, stations: stations.collect(), nodes }
@@ -114,7 +116,7 @@ impl<'a> Design<'a> {
                 (factor_of(index) / std::mem::replace(&mut component.factor, factor_of(index))).sqrt() as f32
             })
             .collect();
-        let entries = self.stations.par_iter_mut().flat_map_iter(|station| station.rows.iter_mut().flatten());
-        entries.for_each(|(node, delay_s)| *delay_s *= ratios[self.nodes[*node as usize].component()]);
+        let rows = self.stations.par_iter_mut().flat_map(|station| &mut station.rows);
+        rows.for_each(|row| row.scale(|node| ratios[self.nodes[node].component()]));
     }
 }

@@ -1,31 +1,24 @@
-//! The posterior mean of the slowness field and the origins' errors.
-//!
-//! With x the unknowns in units of their prior sigmas, B their sensitivities, and K each station's local and pick
-//! covariance, it solves (I + B' K^-1 B) x = B' K^-1 y. K is block diagonal, so memory grows only with the readings.
+//! The posterior mean of the slowness field and the origins' errors, and what it says of each reading.
 
-use nalgebra::{Matrix4, Vector4};
 use rayon::prelude::*;
 
 use super::{
     design::{Design, StationDesign},
+    normal_equations::{NormalEquations, Preconditioner},
     origins::event_variances_left_out_s2,
 };
 use crate::{
     covariance::NodeKey,
     kriging::{
-        Datum, KrigingError, Noise, ReadingFit, Variogram,
-        local::{self, least_error_s2},
-        points::{Points, point_of},
+        Datum, KrigingError, Noise, ReadingFit, Variogram, local,
         robust::{self, OUTLIER_SIGMAS, Weighting},
     },
-    numeric::{conjugate_gradients, dense::Cholesky, sparse::dot_dense},
+    numeric::conjugate_gradients,
 };
 
 /// Tolerances: enough to judge outliers by, and enough for corrections to a few milliseconds.
-pub(super) const ROUGH: f64 = 1e-3;
-pub(super) const FINE: f64 = 1e-4;
-/// Stations are summed in this many fixed groups, whatever the number of threads.
-const GROUPS: usize = 16;
+pub(super) const ROUGH: f64 = 7e-4;
+pub(super) const FINE: f64 = 2e-5;
 /// A station's pick variance is shrunk towards the network's as if by this many readings.
 const NETWORK_READINGS: f64 = 25.0;
 
@@ -50,178 +43,19 @@ impl Solution {
         weighting: &Weighting,
         tolerance: f64,
     ) -> Result<Solved<'a>, KrigingError> {
-        let system = System::new(design, noise, variogram, weighting)?;
-        let right_side = system.back_project(|_, reading| design.residuals.readings[reading].unexplained_s(), None);
-        let multiply = |unknowns: &[f64]| {
-            let mut image =
-                system.back_project(|path_s, reading| path_s + system.event_s(unknowns, reading), Some(unknowns));
-            image.iter_mut().zip(unknowns).for_each(|(sum, unknown)| *sum += unknown);
-            image
-        };
-        let preconditioner = Preconditioner::new(&system, variogram);
-        conjugate_gradients::solve(
-            multiply,
-            |residual| preconditioner.apply(residual),
-            &right_side,
-            &mut self.0,
-            tolerance,
-        )?;
+        let system = NormalEquations::new(design, noise, variogram, weighting)?;
+        let (right_side, preconditioner) =
+            rayon::join(|| system.right_side(), || Preconditioner::new(&system, variogram));
+        let (multiply, precondition) =
+            (|x: &[f64]| system.multiply(x), |residual: &[f64]| preconditioner.apply(residual));
+        conjugate_gradients::solve(multiply, precondition, &right_side, &mut self.0, tolerance)?;
         Ok(Solved::new(system, &self.0, noise.given))
-    }
-}
-
-/// The normal equations under one set of variances.
-struct System<'a> {
-    design: &'a Design<'a>,
-    /// For each reading: its error variance, that without an outlier's extra, and its event's sensitivities.
-    variances_s2: Vec<f64>,
-    usual_s2: Vec<f64>,
-    event_rows: Vec<Vector4<f64>>,
-    /// Of each station's data's covariance.
-    factors: Vec<Cholesky>,
-}
-
-impl<'a> System<'a> {
-    fn new(
-        design: &'a Design<'a>,
-        noise: &Noise,
-        variogram: &Variogram,
-        weighting: &Weighting,
-    ) -> Result<Self, KrigingError> {
-        let readings = &design.residuals.readings;
-        let usual_s2 = usual_variances_s2(design, noise, variogram, weighting);
-        let variances_s2: Vec<f64> =
-            usual_s2.iter().zip(&weighting.extra_s2).map(|(usual_s2, extra_s2)| usual_s2 + extra_s2).collect();
-        let factor = |station: &StationDesign| {
-            let points: Points = station.clusters.iter().map(|cluster| point_of(&cluster.centre)).collect();
-            let errors_s2 = station
-                .clusters
-                .iter()
-                .map(|cluster| robust::merge(cluster, |member| (0.0, variances_s2[member])).variance_s2);
-            Cholesky::new(points.covariance(&variogram.structures, errors_s2))
-        };
-        let factors = design.stations.par_iter().map(factor).collect::<Result<_, _>>()?;
-        let event_rows = readings.iter().map(|reading| noise.event_row(design.residuals, reading)).collect();
-        Ok(Self { design, variances_s2, usual_s2, event_rows, factors })
-    }
-
-    fn first_unknown(&self, reading: usize) -> usize {
-        self.design.nodes.len() + 4 * self.design.residuals.readings[reading].source
-    }
-
-    fn event_s(&self, unknowns: &[f64], reading: usize) -> f64 {
-        self.event_rows[reading].dot(&Vector4::from_column_slice(&unknowns[self.first_unknown(reading)..][..4]))
-    }
-
-    /// Merges a value for each of a station's readings into data, and gives those with K^-1 times them.
-    fn krige(&self, station: usize, value_s: impl Fn(usize, usize) -> f64) -> (Vec<Datum>, Vec<f64>) {
-        let clusters = self.design.stations[station].clusters.iter().enumerate();
-        let data: Vec<Datum> = clusters
-            .map(|(index, cluster)| {
-                robust::merge(cluster, |member| (value_s(index, member), self.variances_s2[member]))
-            })
-            .collect();
-        let weights = self.factors[station].solve(&data.iter().map(|datum| datum.value_s).collect::<Vec<f64>>());
-        (data, weights)
-    }
-
-    /// B' K^-1 v. Each reading's entry of v is `value_s` of its path's delay under `amplitudes`, and of itself.
-    fn back_project(&self, value_s: impl Fn(f64, usize) -> f64 + Sync, amplitudes: Option<&[f64]>) -> Vec<f64> {
-        let length = self.design.nodes.len() + 4 * self.design.residuals.sources.len();
-        let of_group = |group: usize| {
-            let mut sums = vec![0.0; length];
-            for (index, station) in self.design.stations.iter().enumerate().skip(group).step_by(GROUPS) {
-                let paths_s: Vec<f64> = station
-                    .rows
-                    .iter()
-                    .map(|row| amplitudes.map_or(0.0, |amplitudes| dot_dense(row, amplitudes)))
-                    .collect();
-                let (data, weights) = self.krige(index, |cluster, reading| value_s(paths_s[cluster], reading));
-                for (cluster, (datum, weight)) in data.iter().zip(weights).enumerate() {
-                    station.rows[cluster]
-                        .iter()
-                        .for_each(|&(node, delay_s)| sums[node as usize] += weight * f64::from(delay_s));
-                    let local_s = datum.value_s - weight * datum.variance_s2;
-                    for &reading in &station.clusters[cluster].members {
-                        let pull = self.event_rows[reading] * (value_s(paths_s[cluster], reading) - local_s)
-                            / self.variances_s2[reading];
-                        sums[self.first_unknown(reading)..][..4]
-                            .iter_mut()
-                            .zip(pull.iter())
-                            .for_each(|(sum, part)| *sum += part);
-                    }
-                }
-            }
-            sums
-        };
-        let parts: Vec<Vec<f64>> =
-            (0..GROUPS.min(self.design.stations.len())).into_par_iter().with_max_len(1).map(of_group).collect();
-        let mut total = vec![0.0; length];
-        parts.iter().for_each(|part| total.iter_mut().zip(part).for_each(|(sum, value)| *sum += value));
-        total
-    }
-}
-
-/// Each reading's pick variance, were it no outlier.
-pub(super) fn usual_variances_s2(
-    design: &Design<'_>,
-    noise: &Noise,
-    variogram: &Variogram,
-    weighting: &Weighting,
-) -> Vec<f64> {
-    // Conjugate gradients need more slack than a direct solve: 10 ms.
-    let least_s2 = least_error_s2(variogram).max(1e-4);
-    let readings = design.residuals.readings.iter();
-    readings
-        .map(|reading| (weighting.pick_factors[reading.station] * noise.pick_variance_s2(reading)).max(least_s2))
-        .collect()
-}
-
-/// The inverse of the system's diagonal, in blocks of four for the origins.
-struct Preconditioner {
-    nodes: Vec<f64>,
-    origins: Vec<Matrix4<f64>>,
-}
-
-impl Preconditioner {
-    fn new(system: &System<'_>, variogram: &Variogram) -> Self {
-        let design = system.design;
-        let mut nodes = vec![1.0; design.nodes.len()];
-        let mut origins = vec![Matrix4::identity(); design.residuals.sources.len()];
-        for station in &design.stations {
-            for (cluster, row) in station.clusters.iter().zip(&station.rows) {
-                let weight = (robust::merge(cluster, |member| (0.0, system.variances_s2[member])).variance_s2
-                    + variogram.sill_s2())
-                .recip();
-                row.iter().for_each(|&(node, delay_s)| nodes[node as usize] += weight * f64::from(delay_s).powi(2));
-            }
-        }
-        for ((reading, row), variance_s2) in
-            design.residuals.readings.iter().zip(&system.event_rows).zip(&system.variances_s2)
-        {
-            origins[reading.source] += row * row.transpose() / *variance_s2;
-        }
-        Self {
-            nodes: nodes.into_iter().map(f64::recip).collect(),
-            origins: origins.into_iter().map(|block| block.try_inverse().unwrap_or_else(Matrix4::identity)).collect(),
-        }
-    }
-
-    fn apply(&self, residual: &[f64]) -> Vec<f64> {
-        let (of_nodes, of_origins) = residual.split_at(self.nodes.len());
-        let origins = of_origins
-            .as_chunks::<4>()
-            .0
-            .iter()
-            .zip(&self.origins)
-            .flat_map(|(part, block)| <[f64; 4]>::from(block * Vector4::from(*part)));
-        of_nodes.iter().zip(&self.nodes).map(|(value, scale)| value * scale).chain(origins).collect()
     }
 }
 
 /// A solution, taken apart by reading.
 pub(super) struct Solved<'a> {
-    system: System<'a>,
+    system: NormalEquations<'a>,
     given_noise: bool,
     path_s: Vec<f64>,
     event_s: Vec<f64>,
@@ -230,20 +64,31 @@ pub(super) struct Solved<'a> {
 }
 
 impl<'a> Solved<'a> {
-    fn new(system: System<'a>, unknowns: &[f64], given_noise: bool) -> Self {
+    fn new(system: NormalEquations<'a>, unknowns: &[f64], given_noise: bool) -> Self {
         let design = system.design;
+        let of_station = |station: &StationDesign| station.rows.iter().map(|row| row.dot(unknowns)).collect();
+        let by_datum: Vec<Vec<f64>> = design.stations.par_iter().map(of_station).collect();
         let mut path_s = vec![0.0; design.residuals.readings.len()];
-        for (cluster, row) in design.stations.iter().flat_map(|station| station.clusters.iter().zip(&station.rows)) {
-            let shared_s = dot_dense(row, unknowns);
+        for (cluster, &shared_s) in
+            design.stations.iter().flat_map(|station| &station.clusters).zip(by_datum.iter().flatten())
+        {
             cluster.members.iter().for_each(|&member| path_s[member] = shared_s);
         }
         let event_s = (0..path_s.len()).map(|reading| system.event_s(unknowns, reading)).collect();
         let mut solved = Self { system, given_noise, path_s, event_s, local_fits: Vec::new() };
-        solved.local_fits = (0..design.stations.len())
-            .into_par_iter()
-            .map(|station| solved.system.krige(station, |_, reading| solved.left_s(reading)))
-            .collect();
+        solved.local_fits = (0..design.stations.len()).into_par_iter().map(|station| solved.krige(station)).collect();
         solved
+    }
+
+    /// Merges what is left of a station's readings into data, and gives those with K^-1 times them.
+    fn krige(&self, station: usize) -> (Vec<Datum>, Vec<f64>) {
+        let (system, clusters) = (&self.system, self.system.design.stations[station].clusters.iter());
+        let data: Vec<Datum> = clusters
+            .map(|cluster| robust::merge(cluster, |member| (self.left_s(member), system.variances_s2[member])))
+            .collect();
+        let weights =
+            system.blocks[station].factor.solve(&data.iter().map(|datum| datum.value_s).collect::<Vec<f64>>());
+        (data, weights)
     }
 
     /// What is left for the local term and the pick.
@@ -256,7 +101,7 @@ impl<'a> Solved<'a> {
         let system = &self.system;
         let misses = |station: usize| {
             let (data, weights) = &self.local_fits[station];
-            let diagonal = system.factors[station].inverse_diagonal();
+            let diagonal = system.blocks[station].factor.inverse_diagonal();
             let mut misses = Vec::new();
             for (index, cluster) in system.design.stations[station].clusters.iter().enumerate() {
                 let left_out = local::left_out(&data[index], weights[index], diagonal[index]);
@@ -272,7 +117,8 @@ impl<'a> Solved<'a> {
             }
             misses
         };
-        let by_station: Vec<Vec<(usize, f64, f64)>> = (0..system.factors.len()).into_par_iter().map(misses).collect();
+        let by_station: Vec<Vec<(usize, f64, f64)>> =
+            (0..system.blocks.len()).into_par_iter().with_max_len(1).map(misses).collect();
         let mut seen_by_event_s2 = system.variances_s2.clone();
         by_station.iter().flatten().for_each(|&(reading, _, local_s2)| seen_by_event_s2[reading] += local_s2);
         let event_s2 = event_variances_left_out_s2(system.design.residuals, &system.event_rows, &seen_by_event_s2);

@@ -6,6 +6,7 @@
 mod coupling;
 mod design;
 mod mean;
+mod normal_equations;
 mod origins;
 mod posterior;
 mod station_paths;

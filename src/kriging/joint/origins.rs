@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use nalgebra::{Matrix4, Vector4};
 use serde::{Deserialize, Serialize};
 
-use super::{design::Design, mean::usual_variances_s2};
+use super::{design::Design, normal_equations::usual_variances_s2};
 use crate::{
     kriging::{Noise, Variogram, robust, robust::Weighting},
     residuals::{Cluster, Residuals, cluster_at_most},

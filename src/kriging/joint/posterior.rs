@@ -7,7 +7,10 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{coupling::Coupled, origins::Link};
-use crate::covariance::{Field, NodeKey};
+use crate::{
+    covariance::{Field, NodeKey},
+    numeric::dense::symmetric,
+};
 
 /// One station's part.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -68,10 +71,14 @@ impl PathPosterior {
         })
     }
 
-    /// The posterior mean of anything linear in the field, such as a path's delay.
-    pub(crate) fn mean_of(&self, sensitivity: &[(NodeKey, f32)]) -> f64 {
-        let amplitudes = &self.lookup().amplitudes;
-        sensitivity.iter().filter_map(|(key, value)| Some(f64::from(*value) * f64::from(*amplitudes.get(key)?))).sum()
+    /// The posterior mean of each lane's delay.
+    pub(super) fn means_of<const N: usize>(&self, sensitivities: &[(NodeKey, [f32; N])]) -> [f64; N] {
+        let (amplitudes, mut sums_s) = (&self.lookup().amplitudes, [0.0; N]);
+        for (key, delays_s) in sensitivities {
+            let amplitude = amplitudes.get(key).copied().map_or(0.0, f64::from);
+            (0..N).for_each(|lane| sums_s[lane] += amplitude * f64::from(delays_s[lane]));
+        }
+        sums_s
     }
 }
 
@@ -90,18 +97,5 @@ fn unpack<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Mat<f32>, D::Err
     if 2 * size * (size + 1) != bytes.len() {
         return Err(serde::de::Error::custom("the covariance is not a triangle"));
     }
-    let mut values = bytes.as_chunks::<4>().0.iter().map(|&value| f32::from_le_bytes(value));
-    let mut matrix = Mat::zeros(size, size);
-    for column in 0..size {
-        matrix.col_as_slice_mut(column)[column..].iter_mut().zip(&mut values).for_each(|(entry, value)| *entry = value);
-    }
-    // In bands of rows, to stay within the cache.
-    for first in (0..size).step_by(32) {
-        for (row, column) in
-            (first..size).flat_map(|column| (first..column.min(first + 32)).map(move |row| (row, column)))
-        {
-            matrix[(row, column)] = matrix[(column, row)];
-        }
-    }
-    Ok(matrix)
+    Ok(symmetric(size, bytes.as_chunks::<4>().0.iter().map(|&value| f32::from_le_bytes(value))))
 }

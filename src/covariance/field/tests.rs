@@ -1,7 +1,7 @@
 //! The expansion in bumps against direct quadrature of the same prior.
 
-use super::{Correlation, Field, KernelTracer, Layer, Prior, direct};
 use crate::{
+    covariance::{Correlation, Field, KernelTracer, LANES, Layer, Prior, direct},
     earth::{Hypocentre, Model1d, Phase, Position, TravelTimes},
     numeric::sparse,
 };
@@ -48,4 +48,28 @@ fn blended_kernels_have_no_cliff_at_a_crossover() {
     let [plain_s, blended_s] =
         [KernelTracer::new(&times, None), KernelTracer::blending(&times, None)].map(largest_step_s);
     assert!(plain_s > 1.0 && blended_s < 0.1, "{plain_s} {blended_s}");
+}
+
+#[test]
+fn paths_projected_together_equal_paths_projected_alone() {
+    let (times, field) =
+        (TravelTimes::new(&Model1d::ak135(), Phase::P), Field::new(&Prior::starting(35.0), 35.0, 40.0));
+    let station = Position { lat: 80.0, lon: 170.0 };
+    // Close paths and scattered ones, over a pole, as rays and as Fresnel zones.
+    for (step_deg, frequency_hz) in [(0.2, None), (5.0, None), (0.2, Some(1.0))] {
+        let mut tracer = KernelTracer::blending(&times, frequency_hz);
+        let source = |lane: f64| Hypocentre {
+            position: station.travel(4.0 * lane * step_deg, 14.0 + lane * step_deg),
+            depth_km: 10.0 + 8.0 * lane * step_deg,
+        };
+        let kernels: Vec<_> = (0..LANES - 1).map(|lane| tracer.kernel(source(lane as f64), station)).collect();
+        let together = field.sensitivities::<LANES>(&kernels);
+        assert!(together.iter().all(|(_, delays_s)| delays_s[LANES - 1] == 0.0));
+        for (lane, kernel) in kernels.iter().enumerate() {
+            let alone = field.sensitivity(kernel);
+            let own: Vec<_> = together.iter().map(|(key, delays_s)| (*key, delays_s[lane])).collect();
+            let gap_s2 = sparse::dot(&own, &own) - 2.0 * sparse::dot(&own, &alone) + sparse::dot(&alone, &alone);
+            assert!(alone.len() > 100 && gap_s2 < 1e-10, "{step_deg} {lane}: {gap_s2}");
+        }
+    }
 }

@@ -6,7 +6,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
 
-use super::Correlation;
+use crate::covariance::Correlation;
 
 /// The share of a unit variance that falls to each of `widths_km`, which rise.
 pub(super) fn shares(correlation: Correlation, length_km: f64, widths_km: &[f64]) -> Vec<f64> {

@@ -1,0 +1,128 @@
+//! The variances of many paths to one station.
+//!
+//! With K = L L' and u = L^-1 k, the variance is own prior - u'u + a' C a - 2 u' H a + u' S u, where H = L^-1 B C and
+//! S = H B' L'^-1. Those two are made once, and a tile of paths then needs only the columns that its own rays touch.
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::{Split, StationPaths};
+use crate::{
+    covariance::LANES,
+    earth::Hypocentre,
+    kriging::{Estimate, KrigingError, joint::coupling::StationSystem},
+    numeric::{
+        dense::{QuadraticForm, dot, lower_product, single},
+        sparse::Columns,
+    },
+};
+
+/// Columns that one thread whitens at a time.
+const BAND: usize = 256;
+
+/// The posterior covariance as one station's whitened data see it.
+struct Whitened {
+    /// A product with it is quicker than a solve.
+    lower_inverse: Mat<f64>,
+    /// H.
+    with_unknowns: Mat<f32>,
+    /// S.
+    among_data: Mat<f32>,
+}
+
+impl Whitened {
+    fn new(system: &StationSystem, covariance: &Mat<f32>) -> Self {
+        let data = Columns::new(system.shared_rows.clone(), covariance.ncols());
+        let lower_inverse = system.factor.lower_inverse();
+        // L^-1 B times the transpose.
+        let whitened = |matrix: &Mat<f32>| {
+            let mut result = Mat::zeros(system.shared_rows.len(), matrix.nrows());
+            let bands: Vec<_> = split_columns(result.as_mut()).into_iter().zip((0..).step_by(BAND)).collect();
+            bands.into_par_iter().for_each(|(mut band, first)| {
+                let combined = data.combine(matrix.subrows(first, band.ncols()));
+                let wide = Mat::from_fn(band.nrows(), band.ncols(), |datum, row| f64::from(combined[(row, datum)]));
+                let wide = lower_product(lower_inverse.as_ref(), wide.as_ref());
+                faer::zip!(&mut band, &wide).for_each(|faer::unzip!(entry, value)| *entry = single(*value));
+            });
+            result
+        };
+        let with_unknowns = whitened(covariance);
+        let among_data = whitened(&with_unknowns);
+        Self { lower_inverse, with_unknowns, among_data }
+    }
+}
+
+fn split_columns(mut matrix: faer::MatMut<'_, f32>) -> Vec<faer::MatMut<'_, f32>> {
+    let mut bands = Vec::new();
+    while matrix.ncols() > 0 {
+        let width = BAND.min(matrix.ncols());
+        let (band, rest) = matrix.split_at_col_mut(width);
+        bands.push(band);
+        matrix = rest;
+    }
+    bands
+}
+
+impl StationPaths<'_> {
+    /// Corrections with their variances. There is a fixed cost for each call, so give it all the sources at once.
+    pub(crate) fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
+        let system = self.system()?;
+        let whitened = Whitened::new(system, &self.posterior.covariance);
+        Ok(self.by_tile(sources, |bundles| self.tile_estimates(system, &whitened, bundles)))
+    }
+
+    fn tile_estimates(
+        &self,
+        system: &StationSystem,
+        whitened: &Whitened,
+        bundles: &[Vec<Hypocentre>],
+    ) -> Vec<Estimate> {
+        let (covariance, data) = (&self.posterior.covariance, self.data.len());
+        let (mut tracer, mut estimates, mut shared) = (self.tracer(), Vec::new(), Vec::new());
+        let mut with_data = Mat::zeros(data, bundles.iter().map(Vec::len).sum());
+        for sources in bundles {
+            let (bundle, paths) =
+                (self.bundle::<LANES>(&mut tracer, sources), estimates.len()..estimates.len() + sources.len());
+            let corrections_s = bundle.corrections_s;
+            let Split { shared: own_shared, own_prior_s2, covariances_s2, .. } = self.split(system, bundle);
+            let priors = corrections_s.into_iter().zip(own_prior_s2).take(sources.len());
+            estimates.extend(priors.map(|(correction_s, variance_s2)| Estimate { correction_s, variance_s2 }));
+            with_data.get_mut(.., paths.clone()).copy_from(covariances_s2);
+            shared.push((paths, own_shared));
+        }
+        let with_data = lower_product(whitened.lower_inverse.as_ref(), with_data.as_ref());
+
+        let mut places = vec![usize::MAX; covariance.ncols()];
+        shared.iter().flat_map(|(_, entries)| entries).for_each(|&(number, _)| places[number as usize] = 0);
+        let numbers: Vec<usize> = (0..places.len()).filter(|&number| places[number] == 0).collect();
+        numbers.iter().enumerate().for_each(|(place, &number)| places[number] = place);
+        let nodes = numbers.len();
+
+        // Each path's a over its -u, and the matrix of C, H and S that they share.
+        let mut vectors = Mat::zeros(nodes + data, estimates.len());
+        for (paths, entries) in shared {
+            for (lane, path) in paths.enumerate() {
+                let (of_nodes, of_data) = vectors.col_as_slice_mut(path).split_at_mut(nodes);
+                entries.iter().for_each(|(number, delays_s)| of_nodes[places[*number as usize]] = delays_s[lane]);
+                of_data.iter_mut().zip(with_data.col_as_slice(path)).for_each(|(entry, value)| *entry = single(-value));
+            }
+        }
+        let mut lower = Mat::zeros(nodes + data, nodes + data);
+        for (place, &number) in numbers.iter().enumerate() {
+            let (whole, (of_nodes, of_data)) =
+                (covariance.col_as_slice(number), lower.col_as_slice_mut(place).split_at_mut(nodes));
+            of_nodes[place..].iter_mut().zip(&numbers[place..]).for_each(|(entry, &row)| *entry = whole[row]);
+            of_data.copy_from_slice(whitened.with_unknowns.col_as_slice(number));
+        }
+        for datum in 0..data {
+            lower.col_as_slice_mut(nodes + datum)[nodes + datum..]
+                .copy_from_slice(&whitened.among_data.col_as_slice(datum)[datum..]);
+        }
+        for (path, shared_s2) in QuadraticForm::new(lower).of_columns(&vectors).into_iter().enumerate() {
+            let (estimate, explained_s2) =
+                (&mut estimates[path], dot(with_data.col_as_slice(path), with_data.col_as_slice(path)));
+            estimate.variance_s2 = (estimate.variance_s2 - explained_s2).max(0.0) + shared_s2.max(0.0);
+        }
+        estimates
+    }
+}
