@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::{
     earth::{self, MAX_DEPTH_KM, Phase, Position},
-    surface::{Correction, Model, Probe, Query, Surface},
+    surface::{Correction, Model, Query, Surface},
 };
 
 /// Anything that went wrong. Its text names the cause.
@@ -101,15 +101,14 @@ impl Surfaces {
     /// The whole first-arrival time from each source: the 1-D time, its ellipticity and elevation terms,
     /// and the correction.
     pub fn travel_times_s(&self, station: &str, sources: &[Source]) -> Result<Vec<f64>, Error> {
-        let (surface, mut probe) = (self.0.surface(self.station(station)?), Probe::new(&self.0));
+        let surface = self.0.surface(self.station(station)?);
+        let sources = sources.iter().map(|source| source.checked()).collect::<Result<Vec<_>, Error>>()?;
+        let corrections_s = surface.corrections_s(&sources).map_err(|cause| ErrorKind::Numerical.because(cause))?;
         let mut rays = earth::RayCache::new(self.0.times());
-        let time_s = |source: &Source| {
-            let source = source.checked()?;
-            let correction_s =
-                surface.correction_s(&mut probe, source).map_err(|cause| ErrorKind::Numerical.because(cause))?;
-            Ok(rays.at_depth(source.depth_km).predict(source.position, surface.site).base_time_s() + correction_s)
+        let time_s = |(source, correction_s): (earth::Hypocentre, f64)| {
+            rays.at_depth(source.depth_km).predict(source.position, surface.site).base_time_s() + correction_s
         };
-        sources.iter().map(time_s).collect()
+        Ok(sources.into_iter().zip(corrections_s).map(time_s).collect())
     }
 
     /// The covariance of the errors of one source's corrections at these stations, row by row, without pick errors.

@@ -30,6 +30,8 @@ mod covariance;
 
 mod model_files;
 
+mod simulation;
+
 mod kriging;
 
 mod surface;

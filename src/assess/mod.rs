@@ -1,10 +1,9 @@
-//! Evidence: simulation, location, validation, surrogates and sensitivity.
+//! Evidence: location, validation, surrogates, sensitivity, and the uncertainty of 3-D models.
 
 pub(crate) mod compare;
 pub(crate) mod ensemble;
 pub(crate) mod locate;
 pub(crate) mod sensitivity;
-pub(crate) mod simulation;
 pub(crate) mod surrogate;
 pub(crate) mod tomography;
 pub(crate) mod validate;

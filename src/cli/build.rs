@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{
     WrongCall,
     kriging::{KrigingArguments, describe_fit, with_host},
+    memory,
     options::{Fitted, GridArguments},
     output,
     residuals::{DataArguments, counts, warn_of_jumps, warn_of_paths_outside},
@@ -102,6 +103,8 @@ pub(crate) fn build_into(
     request: GridRequest,
     rasters_only: bool,
 ) -> anyhow::Result<Model> {
+    let stations = if request.only.is_empty() { residuals.stations.len() } else { request.only.len() };
+    memory::check_rasters(&GridPlan::new(&residuals, recipe.phase, &request)?, stations)?;
     let folder = lock(out, Access::Alone)?;
     let (model, run) = fitted_model(&folder, recipe, residuals, true)?;
     let outcome = write_rasters(&folder, &model, request, run, None, rasters_only)?;
@@ -124,7 +127,9 @@ pub(crate) fn grid(arguments: GridCommand) -> anyhow::Result<()> {
 pub(crate) fn warn_of_unfitted_depths(model: &Model, mut depths_km: impl Iterator<Item = f64>) {
     let deepest_km = model.recipe.selection.max_depth_km;
     if depths_km.any(|depth_km| depth_km > deepest_km) {
-        output::warn(format!("the fit used no events below {deepest_km} km; give --depths to 'sssc fit' to use them"));
+        output::warn(format!(
+            "the fit used no events below {deepest_km} km; fit with --depths or --max-depth to use them"
+        ));
     }
 }
 
@@ -185,6 +190,7 @@ fn write_rasters(
     if missing.len() < share.len() {
         output::note(format!("Kept {} stations that were already gridded", share.len() - missing.len()));
     }
+    memory::check_rasters(&plan, missing.len())?;
     let bar = output::progress_bar("gridding stations", missing.len());
     job.grid(&missing, || bar.inc(1))?;
     bar.set_message("writing the network's files");

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::{
     WrongCall,
     input::read_stations,
-    options::{depth, hypocentre, positive, read_model_1d, read_prior, slashed},
+    options::{BaseModel, depth, hypocentre, positive, read_prior, slashed},
     output,
     paths::warn_of_far_paths,
 };
@@ -21,7 +21,7 @@ use crate::{
         Correlation, Kernel, KernelTracer, Prior, direct,
         operator::{self, PathOperator},
     },
-    earth::{Grid, Hypocentre, KM_PER_DEG, MAX_DISTANCE_DEG, Phase, Position, Region, TravelTimes},
+    earth::{Grid, Hypocentre, KM_PER_DEG, MAX_DISTANCE_DEG, Position, Region, TravelTimes},
     export::{RasterInfo, geotiff},
     files::{fixed, write_bytes},
     model_files::prior_text,
@@ -58,7 +58,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "FILE|CASE", default_value = "E", value_hint = clap::ValueHint::FilePath)]
     prior: String,
     /// Use this folder's posterior in place of a prior
-    #[arg(long, value_name = "DIR", conflicts_with_all = ["prior", "model", "form", "order", "frequency", "distances"])]
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["prior", "form", "order", "frequency", "distances"])]
     surfaces: Option<PathBuf>,
     /// How the prior's covariance is computed [default: direct, or operator with --order]
     #[arg(long, value_enum)]
@@ -69,12 +69,6 @@ pub(crate) struct Arguments {
     /// Use finite-frequency kernels in place of rays
     #[arg(long, value_name = "HZ", value_parser = positive)]
     frequency: Option<f64>,
-    /// 1-D model: ak135, iasp91, or a .tvel or .nd file
-    #[arg(long, default_value = "ak135", value_name = "NAME|FILE", value_hint = clap::ValueHint::FilePath)]
-    model: String,
-    /// First-arriving wave: P or S [default: P]
-    #[arg(long)]
-    phase: Option<Phase>,
     /// Print the inverse of the total covariance, in 1/s^2, as a locator needs it
     #[arg(long, help_heading = "Other products")]
     inverse: bool,
@@ -96,6 +90,8 @@ pub(crate) struct Arguments {
     /// Print the case, or the fitted prior, as a file for --prior
     #[arg(long, help_heading = "Other products")]
     print_prior: bool,
+    #[command(flatten)]
+    base: BaseModel,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -124,7 +120,7 @@ struct Integrator {
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let model = arguments.surfaces.as_ref().map(|folder| Model::open(folder, arguments.phase)).transpose()?;
+    let model = arguments.surfaces.as_ref().map(|folder| arguments.base.open(folder)).transpose()?;
     let event = || arguments.event.ok_or_else(|| WrongCall("name the source with --event LAT/LON/DEPTH".to_owned()));
     let integrator = || integrator(&arguments, model.as_ref());
     if let Some(model) = model.as_ref().filter(|_| arguments.error_curve) {
@@ -208,8 +204,8 @@ fn integrator(arguments: &Arguments, model: Option<&Model>) -> anyhow::Result<In
             (model.times().clone(), paths.field.equivalent_prior())
         }
         None => {
-            let base = read_model_1d(&arguments.model)?;
-            (TravelTimes::new(&base, arguments.phase.unwrap_or_default()), read_prior(&arguments.prior, base.moho_km)?)
+            let times = arguments.base.travel_times()?;
+            (times.clone(), read_prior(&arguments.prior, times.model().moho_km)?)
         }
     };
     if arguments.form == Some(Form::Direct) && arguments.order.is_some() {

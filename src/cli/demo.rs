@@ -10,13 +10,13 @@ use super::{
 use crate::{
     assess::{
         locate::{Network, Options, Sighting, locate},
-        simulation::{Scenario, Simulated, simulate},
         validate::{LocationScore, Truth},
     },
     earth::{Model1d, Phase, TravelTimes},
     files::fixed,
     numeric::stats::rms,
     residuals::Listing,
+    simulation::{Scenario, Simulated, simulate},
     surface::{GridRequest, Model, Query, Recipe},
 };
 

@@ -7,7 +7,8 @@ use clap::ValueEnum;
 use super::{
     WrongCall,
     build::warn_of_unfitted_depths,
-    options::{Fitted, GridArguments},
+    memory,
+    options::{Fitted, GridArguments, between},
     output,
 };
 use crate::{
@@ -65,21 +66,16 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "NAME", help_heading = "Locators")]
     region_name: Option<String>,
     /// libloc: the specification file's bulk station correction [default: 0]
-    #[arg(long, value_name = "S", allow_negative_numbers = true, help_heading = "Locators", value_parser = |text: &str| within(text, -100.0, 100.0))]
+    #[arg(long, value_name = "S", allow_negative_numbers = true, help_heading = "Locators", value_parser = |text: &str| between(text, -100.0, 100.0))]
     bulk_correction: Option<f64>,
     /// libloc: the specification file's sediment velocity [default: the base model's at the surface]
-    #[arg(long, value_name = "KM/S", help_heading = "Locators", value_parser = |text: &str| within(text, 0.1, 10.0))]
+    #[arg(long, value_name = "KM/S", help_heading = "Locators", value_parser = |text: &str| between(text, 0.1, 10.0))]
     sediment_velocity: Option<f64>,
     /// nonlinloc: the grids' depths in km [default: 0/40/5, or down to the deepest event]
     #[arg(long, value_name = "TOP/BOTTOM/STEP", allow_hyphen_values = true, help_heading = "Locators")]
     depth_axis: Option<DepthAxis>,
     #[command(flatten)]
     grid: GridArguments,
-}
-
-fn within(text: &str, least: f64, most: f64) -> Result<f64, String> {
-    let number = text.trim().parse().ok().filter(|number| (least..=most).contains(number));
-    number.ok_or_else(|| format!("write a number from {least} to {most}"))
 }
 
 impl Arguments {
@@ -130,6 +126,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
         &model,
         request.depths_km.iter().copied().chain(arguments.depth_axis.map(DepthAxis::bottom_km)),
     );
+    memory::check_rasters(&plan, named.len())?;
     if arguments.crs.is_some() {
         // GDAL would print a line for each pixel that lies off the map. Real failures still come back as errors.
         gdal::config::set_error_handler(|_, _, _| {});

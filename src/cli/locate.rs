@@ -2,13 +2,11 @@
 
 use std::{collections::BTreeSet, path::PathBuf};
 
-use super::{input::BulletinArguments, options::read_model_1d, output};
+use super::{input::BulletinArguments, options::BaseModel, output};
 use crate::{
     assess::locate::{Network, Options, Outcome, Sighting, locate},
     bulletin::Event,
-    earth::{Phase, TravelTimes},
     files::fixed,
-    surface::Model,
 };
 
 /// Locate a bulletin's events, with or without surfaces
@@ -29,38 +27,19 @@ pub(crate) struct Arguments {
     /// Take the corrections' errors as independent, as most locators do
     #[arg(long, requires = "surfaces")]
     diagonal: bool,
-    /// 1-D model: ak135, iasp91, or a .tvel or .nd file [default: the surfaces' own, or ak135]
-    #[arg(long, value_name = "NAME|FILE", value_hint = clap::ValueHint::FilePath)]
-    model: Option<String>,
-    /// First-arriving wave to locate with, P or S [default: P]
-    #[arg(long)]
-    phase: Option<Phase>,
     #[command(flatten)]
     input: BulletinArguments,
+    #[command(flatten)]
+    base: BaseModel,
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let base_model = read_model_1d(arguments.model.as_deref().unwrap_or("ak135"))?;
+    let model = arguments.surfaces.as_ref().map(|folder| arguments.base.open(folder)).transpose()?;
+    let times = model.as_ref().map_or_else(|| arguments.base.travel_times(), |model| Ok(model.times().clone()))?;
     let bulletin = arguments.input.read()?;
     anyhow::ensure!(
         !bulletin.events.is_empty(),
         "the input has no events with arrival times; a residual table cannot be located"
-    );
-    let model = arguments.surfaces.as_ref().map(|folder| Model::open(folder, arguments.phase)).transpose()?;
-    if let Some(own) = model
-        .as_ref()
-        .map(|model| &model.recipe.base_model)
-        .filter(|own| arguments.model.is_some() && own.rows() != base_model.rows())
-    {
-        return Err(super::WrongCall(format!(
-            "the surfaces correct {}, not {}; leave out --model",
-            own.name, base_model.name
-        ))
-        .into());
-    }
-    let times = model.as_ref().map_or_else(
-        || TravelTimes::new(&base_model, arguments.phase.unwrap_or_default()),
-        |model| model.times().clone(),
     );
     let network = model.as_ref().map_or_else(
         || Network::uncorrected(&times, &bulletin.stations),

@@ -2,24 +2,46 @@
 
 use std::fs::read_to_string;
 
-/// The least of what is free, the control group's limit (which Slurm and containers set) and `ulimit -v`.
-/// `None` on systems without Linux's `/proc`.
+use crate::{export::raster_bytes, surface::GridPlan};
+
+/// What more this process may take: the least of what is free, and of what is left under the control group's limit
+/// (which Slurm and containers set) and under `ulimit -v`. `None` on systems without Linux's `/proc`.
 pub(crate) fn available_bytes() -> Option<u64> {
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let own_group = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
-    let group_limits =
-        own_group.ancestors().map(|group| number_after(&format!("/sys/fs/cgroup{}/memory.max", group.display()), ""));
+    let group_files = own_group.ancestors().map(|group| format!("/sys/fs/cgroup{}/memory.max", group.display()));
+    let group_files = group_files.chain(["/sys/fs/cgroup/memory/memory.limit_in_bytes".to_owned()]);
+    let left = |limit: u64, held: &str| limit.saturating_sub(own_bytes(held).unwrap_or(0));
     let others = [
         number_after("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024),
-        number_after("/proc/self/limits", "Max address space"),
-        number_after("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
+        number_after("/proc/self/limits", "Max address space").map(|limit| left(limit, "VmSize:")),
     ];
-    group_limits.chain(others).flatten().min()
+    group_files.map(|file| number_after(&file, "").map(|limit| left(limit, "VmRSS:"))).chain(others).flatten().min()
 }
 
 /// The most that this process has had resident so far, its code and libraries included. `None` without `/proc`.
 pub(crate) fn peak_bytes() -> Option<u64> {
-    number_after("/proc/self/status", "VmHWM:").map(|kib| kib * 1024)
+    own_bytes("VmHWM:")
+}
+
+/// Refuses rasters that would not fit.
+pub(crate) fn check_rasters(plan: &GridPlan, stations: usize) -> anyhow::Result<()> {
+    let needed = raster_bytes(plan, stations);
+    match available_bytes() {
+        Some(available) if available < needed => anyhow::bail!(
+            "rasters of {} x {} nodes would need about {:.1} GB of memory, and {:.1} GB is available; \
+             use a wider --spacing, a smaller --region or fewer --threads",
+            plan.grid.columns,
+            plan.grid.rows,
+            needed as f64 / 1e9,
+            available as f64 / 1e9
+        ),
+        _ => Ok(()),
+    }
+}
+
+fn own_bytes(label: &str) -> Option<u64> {
+    number_after("/proc/self/status", label).map(|kib| kib * 1024)
 }
 
 fn number_after(path: &str, label: &str) -> Option<u64> {

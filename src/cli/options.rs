@@ -16,17 +16,30 @@ use crate::{
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Base model")]
 pub(crate) struct BaseModel {
-    /// 1-D model: ak135, iasp91, or a .tvel or .nd file
-    #[arg(long, default_value = "ak135", value_name = "NAME|FILE", value_hint = clap::ValueHint::FilePath)]
-    pub model: String,
-    /// First-arriving wave: P or S
-    #[arg(long, default_value = "P")]
-    pub phase: Phase,
+    /// 1-D model: ak135, iasp91, or a .tvel or .nd file [default: ak135, or that of the surfaces in use]
+    #[arg(long, value_name = "NAME|FILE", value_hint = clap::ValueHint::FilePath)]
+    model: Option<String>,
+    /// First-arriving wave: P or S [default: P, or that of the surfaces in use]
+    #[arg(long)]
+    phase: Option<Phase>,
 }
 
 impl BaseModel {
     pub(crate) fn travel_times(&self) -> anyhow::Result<TravelTimes> {
-        Ok(TravelTimes::new(&read_model_1d(&self.model)?, self.phase))
+        Ok(TravelTimes::new(&read_model_1d(self.model.as_deref().unwrap_or("ak135"))?, self.phase.unwrap_or_default()))
+    }
+
+    /// A folder's model of this phase. It is a wrong call to have named another 1-D model than its own.
+    pub(crate) fn open(&self, folder: &Path) -> anyhow::Result<Model> {
+        let (named, model) = (self.model.as_deref().map(read_model_1d).transpose()?, Model::open(folder, self.phase)?);
+        let own = &model.recipe.base_model;
+        match named.filter(|named| named.rows() != own.rows()) {
+            Some(named) => {
+                Err(WrongCall(format!("the surfaces correct {}, not {}; leave out --model", own.name, named.name))
+                    .into())
+            }
+            None => Ok(model),
+        }
     }
 }
 
@@ -160,10 +173,15 @@ pub(crate) fn profile(text: &str) -> Result<[Position; 2], String> {
     is_usable.then_some(ends).ok_or_else(|| format!("write ends that are 0.1 to {MAX_DISTANCE_DEG} degrees apart"))
 }
 
-/// A value parser for a number within limits above zero.
+/// A value parser for a number within limits.
 pub(crate) fn between(text: &str, min: f64, max: f64) -> Result<f64, String> {
-    positive(text)
-        .ok()
-        .filter(|value| (min..=max).contains(value))
-        .ok_or_else(|| format!("write a number from {min} to {max}"))
+    let number = text.trim().parse().ok().filter(|number| (min..=max).contains(number));
+    number.ok_or_else(|| format!("write a number from {min} to {max}"))
+}
+
+/// A value parser for `MIN/MAX` in degrees.
+pub(crate) fn distance_range(text: &str) -> Result<[f64; 2], String> {
+    const FORM: &str = "MIN/MAX with MIN below MAX, such as 2/20";
+    slashed(text, FORM)
+        .and_then(|[least, most]| if least < most { Ok([least, most]) } else { Err(format!("write {FORM}")) })
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::{
+    build::warn_of_unfitted_depths,
     options::Fitted,
-    output,
     paths::{self, StationPaths},
 };
 use crate::{files::fixed, surface::Query};
@@ -27,13 +27,7 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let model = arguments.fitted.open()?;
     let StationPaths { header, rows, queries } = StationPaths::read(&arguments.paths, &model.residuals.stations)?;
-    let deepest_km = model.recipe.selection.max_depth_km;
-    let too_deep = queries.iter().filter(|query| query.source.depth_km > deepest_km).count();
-    if too_deep > 0 {
-        output::warn(format!(
-            "{too_deep} sources are below {deepest_km} km, where the fit used no events; fit with --depths or --max-depth to use them"
-        ));
-    }
+    warn_of_unfitted_depths(&model, queries.iter().map(|query| query.source.depth_km));
     let distance_deg =
         |query: &Query| query.source.position.distance_deg(model.residuals.stations[query.station].site.position);
     paths::warn_of_far_paths(queries.iter().map(distance_deg));

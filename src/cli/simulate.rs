@@ -3,17 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use super::{
-    WrongCall,
     input::read_stations,
-    options::{BaseModel, depth, non_negative, positive, read_prior},
+    options::{BaseModel, between, depth, positive, read_prior},
     output,
 };
 use crate::{
-    assess::simulation::{Scenario, Simulated, simulate},
     bulletin::{self, Station},
     earth::{Position, Region, Site},
     files::{TableWriter, fixed, write_bytes, write_whole},
     model_files::prior_text,
+    simulation::{Scenario, Simulated, simulate},
 };
 
 const ASIAN_STATIONS: &str = include_str!("../../stations/asia.csv");
@@ -56,10 +55,10 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "FILE|CASE", value_hint = clap::ValueHint::FilePath)]
     prior: Option<String>,
     /// Standard deviation of pick errors
-    #[arg(long, value_name = "S", default_value_t = Scenario::PICK_SIGMA_S, value_parser = non_negative)]
+    #[arg(long, value_name = "S", default_value_t = Scenario::PICK_SIGMA_S, value_parser = |text: &str| between(text, 0.0, 100.0))]
     pick_sigma: f64,
     /// Share of picks that are off by 3 to 10 s
-    #[arg(long, value_name = "0-1", default_value_t = Scenario::OUTLIER_SHARE, value_parser = non_negative)]
+    #[arg(long, value_name = "0-1", default_value_t = Scenario::OUTLIER_SHARE, value_parser = |text: &str| between(text, 0.0, 1.0))]
     outliers: f64,
     /// How far the largest events are recorded
     #[arg(long, value_name = "DEG", default_value_t = Scenario::MAX_DISTANCE_DEG, value_parser = positive)]
@@ -80,12 +79,6 @@ pub(crate) fn asian_stations() -> Vec<Station> {
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
-    if arguments.outliers > 1.0 {
-        return Err(WrongCall(format!("--outliers {} is not a share from 0 to 1", arguments.outliers)).into());
-    }
-    if arguments.pick_sigma > 100.0 {
-        return Err(WrongCall(format!("--pick-sigma {} is not from 0 to 100 s", arguments.pick_sigma)).into());
-    }
     let times = arguments.base.travel_times()?;
     let moho_km = times.model().moho_km;
     let stations = if arguments.stations.is_empty() { asian_stations() } else { read_stations(&arguments.stations)? };

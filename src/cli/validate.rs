@@ -7,13 +7,13 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use super::{
     build::lock,
     kriging::KrigingArguments,
-    options::{non_negative, positive, slashed},
+    memory,
+    options::{distance_range, non_negative, positive},
     output, report,
     residuals::{DataArguments, counts},
 };
 use crate::{
     assess::validate::{Hold, Misfit, Plan, Relocation, Score, Sparse, Validation, validate},
-    earth::Phase,
     export::{Access, save_validation},
     files::{TableWriter, fixed, write_whole},
     numeric::stats::median,
@@ -95,12 +95,6 @@ enum Table {
     Borrowing,
 }
 
-fn distance_range(text: &str) -> Result<[f64; 2], String> {
-    const FORM: &str = "MIN/MAX with MIN below MAX, such as 2/20";
-    slashed(text, FORM)
-        .and_then(|[least, most]| if least < most { Ok([least, most]) } else { Err(format!("write {FORM}")) })
-}
-
 fn hold_parser() -> impl TypedValueParser<Value = Hold> {
     PossibleValuesParser::new(Hold::ALL.map(Hold::name))
         .map(|name| Hold::ALL.into_iter().find(|hold| hold.name() == name).unwrap_or(Hold::Event))
@@ -111,13 +105,11 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
         [folder] if Model::phase_in(folder, None).is_ok() => Some(folder),
         _ => None,
     };
-    // P is also what an absent --phase gives, so it lets the folder choose.
-    let phase = Some(arguments.data.base.phase).filter(|&phase| phase != Phase::P);
-    let model = fitted_folder.map(|folder| Model::open(folder, phase)).transpose()?;
+    let model = fitted_folder.map(|folder| arguments.data.base.open(folder)).transpose()?;
     let (recipe, residuals) = match &model {
         Some(model) => {
             output::note(
-                "Validating the folder's own readings and settings; base-model, selection and kriging options do not apply",
+                "Validating the folder's own readings and settings; background, selection and kriging options do not apply",
             );
             (model.recipe.clone(), model.residuals.clone())
         }
@@ -139,7 +131,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
         seed: relocation.seed,
     };
     let bar = output::progress_bar("fitting folds", plan.holds.len() * plan.folds);
-    let validation = validate(&recipe, &residuals, model.as_ref(), &plan, |fits| {
+    let validation = validate(&recipe, &residuals, model.as_ref(), &plan, memory::available_bytes(), |fits| {
         bar.set_length(fits as u64);
         bar.inc(1);
     })?;

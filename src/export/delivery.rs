@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::{
     Accuracy, ExportError, NamedFile,
     accuracy::{ReadBack, check_points},
+    gridding::stations_at_once,
 };
 use crate::{
     earth::{Grid, Hypocentre, Position},
@@ -18,7 +19,7 @@ use crate::{
 /// At most so many stations, evenly chosen, are compared with `predict`.
 const CHECKED_STATIONS: usize = 32;
 /// Bounds the memory of one evaluation.
-const BATCH_SOURCES: usize = 400_000;
+pub(super) const BATCH_SOURCES: usize = 400_000;
 
 /// A request that a format cannot meet.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -116,8 +117,7 @@ impl Delivery<'_> {
             Ok(if is_checked { Accuracy::of_station(read, &surface.estimates(points)?) } else { Accuracy::default() })
         };
         let mut accuracy = Accuracy::default();
-        // A thread that waits for its own tiles takes up other stations; batches bound how many are open.
-        for batch in stations.iter().copied().enumerate().collect::<Vec<_>>().chunks(2 * rayon::current_num_threads()) {
+        for batch in stations.iter().copied().enumerate().collect::<Vec<_>>().chunks(stations_at_once(self.plan)) {
             let checks: Result<Vec<Accuracy>, ExportError> = batch.par_iter().with_max_len(1).map(one).collect();
             checks?.into_iter().for_each(|check| accuracy.add(check));
         }

@@ -7,11 +7,7 @@ use std::{fs, path::PathBuf, str::FromStr};
 use rayon::prelude::*;
 
 use super::{
-    ExportError, Folder,
-    folder::Shelf,
-    manifest,
-    network_files::{Gridded, network_files},
-    report::report_files,
+    ExportError, Folder, folder::Shelf, gis::network_files, manifest, report::report_files, station_files::Gridded,
     surface_files,
 };
 use crate::{
@@ -23,6 +19,23 @@ use crate::{
 const NETWORK: &str = "_network";
 /// The report is a set of its own, because a validation renews it alone.
 const REPORT: &str = "_report";
+
+/// Stations are gridded together while they have no more nodes than this between them.
+const OPEN_NODES: usize = 8_000_000;
+/// Of a raster on its way through GDAL, and of each finished level of it.
+const WORKING_BYTES_PER_NODE: usize = 32;
+const FILE_BYTES_PER_NODE: usize = 8;
+
+/// A thread that waits for its own tiles takes up other stations; batches of this size bound how many are open.
+pub(super) fn stations_at_once(plan: &GridPlan) -> usize {
+    (OPEN_NODES / plan.grid.node_count()).clamp(1, 4 * rayon::current_num_threads())
+}
+
+/// About the memory that the rasters of so many stations take while they are made.
+pub(crate) fn raster_bytes(plan: &GridPlan, stations: usize) -> u64 {
+    let open = stations.min(stations_at_once(plan).max(rayon::current_num_threads()));
+    (open * plan.grid.node_count() * (WORKING_BYTES_PER_NODE + FILE_BYTES_PER_NODE * plan.levels.len())) as u64
+}
 
 /// One of `count` even shares of the stations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -131,9 +144,8 @@ impl<'a> GridJob<'a> {
             on_station();
             Ok::<_, ExportError>(())
         };
-        // A thread that waits for its own tiles takes up other stations; batches bound how many are open.
         stations
-            .chunks(4 * rayon::current_num_threads())
+            .chunks(stations_at_once(self.plan))
             .try_for_each(|batch| batch.par_iter().with_max_len(1).try_for_each(grid_one))
     }
 

@@ -4,7 +4,7 @@ use std::{fs, io, path::Path};
 
 use serde_json::{Value, json};
 
-use super::{ExportError, SIGN_CONVENTION, network_files::Gridded};
+use super::{ExportError, SIGN_CONVENTION, station_files::Gridded};
 use crate::{
     earth::Phase,
     files::{FileError, write_bytes},
@@ -116,7 +116,7 @@ fn stations(model: &Model, gridded: &[Gridded]) -> Vec<Value> {
             "elev_m": station.site.elevation_m,
             "readings": readings.len(),
             "data": fit.data.len(),
-            "outliers": readings.iter().filter(|&&reading| model.fit.readings[reading].weight < 0.5).count(),
+            "outliers": readings.iter().filter(|&&reading| model.fit.readings[reading].is_outlier()).count(),
             "residual_rms_s": rounded(rms(readings.iter().map(|&reading| residuals.readings[reading].residual_s))),
             "misfit_rms_s": rounded(rms(readings.iter().map(|&reading| misfits_s[reading]))),
             "variogram": fit.variogram.to_string(),

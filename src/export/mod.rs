@@ -9,7 +9,6 @@ mod gridding;
 mod locators;
 mod manifest;
 mod misfit_plot;
-mod network_files;
 mod report;
 mod station_files;
 mod validation_file;
@@ -19,7 +18,7 @@ pub(crate) use delivery::{Delivered, Delivery, FormatError};
 pub(crate) use folder::{Access, Folder, Results};
 pub(crate) use geotiff::{RasterInfo, geotiff};
 pub(crate) use gis::{export_geotiff, export_netcdf};
-pub(crate) use gridding::{GridJob, Run, Shard};
+pub(crate) use gridding::{GridJob, Run, Shard, raster_bytes};
 pub(crate) use locators::{
     DepthAxis, Labels, LiblocTerms, export_libcorr3d, export_libloc, export_nonlinloc, export_seiscomp,
 };

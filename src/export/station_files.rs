@@ -1,5 +1,7 @@
 //! The files in one station's folder.
 
+use std::path::PathBuf;
+
 use super::{
     ExportError, NamedFile, RasterInfo, SIGN_CONVENTION,
     geotiff::{Frame, framed_geotiff},
@@ -9,6 +11,16 @@ use crate::{
     files::{TableWriter, fixed},
     surface::{GridPlan, Level, Model, Rasters, Surface},
 };
+
+/// A station whose rasters are finished.
+#[derive(Debug, Clone)]
+pub(crate) struct Gridded {
+    pub station: usize,
+    /// Its folder's name.
+    pub stem: String,
+    /// Where that folder is now.
+    pub folder: PathBuf,
+}
 
 /// The rasters of every level with their styles, and the variogram.
 pub(crate) fn surface_files(

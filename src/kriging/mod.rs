@@ -23,7 +23,7 @@ pub(crate) use empirical::{DistanceBin, LagBin, empirical_variogram, model_error
 pub(crate) use joint::{PathPosterior, StationPaths};
 pub(crate) use local::LocalTerm;
 pub(crate) use noise::Noise;
-pub(crate) use robust::{OUTLIER_SIGMAS, Weighting, extra_variance_s2};
+pub(crate) use robust::{OUTLIER_SIGMAS, OUTLIER_WEIGHT, Weighting, extra_variance_s2};
 pub(crate) use variogram::{Shape, Structure, Variogram, VariogramChoice};
 
 use crate::{
@@ -139,6 +139,12 @@ pub(crate) struct ReadingFit {
     pub weight: f32,
     /// Path and local terms as predicted without this reading's event. A large joint fit makes this for a sample.
     pub held_out_s: Option<f32>,
+}
+
+impl ReadingFit {
+    pub(crate) fn is_outlier(&self) -> bool {
+        f64::from(self.weight) < OUTLIER_WEIGHT
+    }
 }
 
 /// Everything estimated from the residuals.

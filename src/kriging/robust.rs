@@ -9,6 +9,8 @@ use crate::{
 /// A reading further off than this many sigmas has its variance raised until it is just this far off.
 /// Its pull then falls as it gets wilder, while 99 % of normal errors keep their full weight.
 pub(crate) const OUTLIER_SIGMAS: f64 = 2.5;
+/// A reading with less than this share of its usual weight is counted as an outlier.
+pub(crate) const OUTLIER_WEIGHT: f64 = 0.5;
 /// Before any fit, only what is far outside the spread about station and event medians is held back.
 const FIRST_OUTLIER_SIGMAS: f64 = 4.0;
 

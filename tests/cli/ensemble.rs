@@ -3,7 +3,7 @@
 use crate::support::{Scratch, assert_close, rows};
 
 const STATIONS: &str = "station,lat,lon,elev_m\nMID,34,104,0\n";
-const TRACE: &str = "ensemble --profiles members.csv --profile 34/100/34/108";
+const TRACE: &str = "ensemble --members members.csv --profile 34/100/34/108";
 
 /// Nodes 4 degrees apart, each with two members that are 0.5 % faster and slower than ak135's top 120 km.
 fn members() -> String {
@@ -22,7 +22,7 @@ fn members() -> String {
 fn members_that_all_scale_the_model_give_that_share_of_the_time() {
     let scratch = Scratch::new();
     scratch.write("members.csv", members()).write("stations.csv", STATIONS);
-    let call = "ensemble --profiles members.csv --stations stations.csv --reach 3 --azimuths 4 --case maximal,uncorrelated --sigma-factor 3";
+    let call = "ensemble --members members.csv --stations stations.csv --reach 3 --azimuths 4 --case maximal,uncorrelated --sigma-factor 3";
     let run = scratch.run(&format!("{call} --threads 1"));
     assert_eq!(run.stdout, scratch.run(&format!("{call} --threads 3 --out again")).stdout);
     let [.., uncorrelated, _, _, maximal] = &run.rows()[..] else { panic!("{}", run.stdout) };
@@ -47,7 +47,7 @@ fn the_result_serves_as_a_background_and_a_prior() {
         .write("members.csv", members())
         .write("stations.csv", STATIONS)
         .write("paths.csv", "station,lat,lon\nMID,34,107.6\n");
-    let traced = scratch.run("ensemble --profiles members.csv --profile 34/104/34/107.6 --case maximal").rows();
+    let traced = scratch.run("ensemble --members members.csv --profile 34/104/34/107.6 --case maximal").rows();
     scratch.run("fit --stations stations.csv --background ensemble/P.ensemble-median.csv --prior ensemble/P.maximal-prior.toml --variogram exponential:sill=0.0001,range=100,nugget=0.1");
     let predicted = &scratch.run("predict surfaces paths.csv").rows()[0];
     assert_close(predicted.number("correction_s"), 0.0, 0.02);
@@ -113,7 +113,7 @@ fn a_faulty_ensemble_or_call_is_explained() {
         scratch.write("members.csv", faulty).expect(1, TRACE).says(&[message]);
     }
     scratch.expect(2, "ensemble --prior B").says(&["say where to trace"]);
-    scratch.expect(2, "ensemble --profile 30/100/35/105").says(&["--profiles FILE or --prior"]);
+    scratch.expect(2, "ensemble --profile 30/100/35/105").says(&["--members FILE or --prior"]);
     scratch.expect(2, "ensemble --prior B --profile 30/100/30/100").says(&["0.1 to 100 degrees apart"]);
     assert!(!scratch.path("ensemble").exists());
 }

@@ -95,16 +95,7 @@ fn a_run_that_fills_the_disk_leaves_the_earlier_result_and_the_users_files() {
     let before = contents(&scratch.path("out"), false);
     // A limit on file size fails writes as a full disk does: the new model fits under it, and its rasters do not.
     let call = "build b --method station --model iasp91 --spacing 0.03 --out";
-    let script = format!("trap '' XFSZ; ulimit -f 200; exec \"$0\" {call} out");
-    let failed = std::process::Command::new("bash")
-        .args(["-c", &script, env!("CARGO_BIN_EXE_sssc")])
-        .current_dir(scratch.path(""))
-        .output()
-        .unwrap();
-    assert!(
-        failed.status.code() == Some(1) && String::from_utf8_lossy(&failed.stderr).contains("cannot write"),
-        "{failed:?}"
-    );
+    scratch.expect_within("-f 200", 1, &format!("{call} out")).says(&["cannot write"]);
     assert_same(&before, &contents(&scratch.path("out"), false));
 
     scratch.run(&format!("{call} out")).says(&["Kept the model"]);

@@ -126,3 +126,34 @@ fn s_waves_and_deep_sources_get_their_own_rasters() {
     }
     assert!((predicted[0].number("correction_s") - predicted[1].number("correction_s")).abs() > 0.05);
 }
+
+#[test]
+fn a_held_length_and_a_frequency_reach_the_fit() {
+    let scratch = Scratch::new();
+    scratch.run("simulate --out b --events 60 --station-count 8 --region 95/107/28/38");
+    scratch.run("fit b --out rays --correlation-length 170").says(&["% over 170 km, down to 210 km"]);
+    let corrections_s = |folder: &str| -> Vec<f64> {
+        let rows = scratch.run(&format!("predict {folder} b/true_corrections.csv")).rows();
+        rows.iter().map(|row| row.number("correction_s")).collect()
+    };
+    // Fresnel zones shrink to rays as the frequency rises.
+    let [low_s, high_s] = [0.3, 300.0].map(|hz| {
+        scratch.run(&format!("fit b --out waves --correlation-length 170 --frequency {hz}"));
+        rms(corrections_s("waves").into_iter().zip(corrections_s("rays")).map(|(wave_s, ray_s)| wave_s - ray_s))
+    });
+    assert!(high_s < 0.02 && low_s > 2.0 * high_s && low_s < 0.3, "{low_s} {high_s}");
+}
+
+#[test]
+fn the_example_configuration_and_prior_build() {
+    let scratch = Scratch::new();
+    let examples = ["asia.csv", "asia.toml", "prior.toml"].map(|name| format!("stations/{name}"));
+    for name in &examples {
+        scratch.write(name, std::fs::read(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(name)).unwrap());
+    }
+    scratch.run("build --config stations/asia.toml --prior stations/prior.toml --only LSA --spacing 1");
+    // Both sources are 4 degrees from Lhasa, and the northern path stays within the rougher crust of Tibet.
+    let [tibet_s2, bengal_s2] =
+        [34.0, 25.0].map(|lat| scratch.raster_value("surfaces/asia/LSA/P.variance.tif", lat, 91.0));
+    assert!(tibet_s2 > 1.2 * bengal_s2, "{tibet_s2} {bengal_s2}");
+}

@@ -12,12 +12,15 @@ mod folder;
 mod formats;
 mod joint;
 mod locate;
+#[cfg(target_os = "linux")]
+mod memory;
 mod real_bulletins;
 mod report;
 mod report_browser;
 mod residuals;
 mod sites;
 mod spreadsheets;
+mod stages;
 mod station_kriging;
 mod stored;
 mod support;

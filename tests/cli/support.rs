@@ -60,10 +60,13 @@ impl Scratch {
 
     /// Runs a call that must exit with `code`.
     pub fn expect(&self, code: i32, arguments: &str) -> Run {
-        let Output { status, stdout, stderr } = self.command(arguments).output().unwrap();
-        let run = Run { stdout: String::from_utf8(stdout).unwrap(), stderr: String::from_utf8(stderr).unwrap() };
-        assert_eq!(status.code(), Some(code), "sssc {arguments}\n{}", run.stderr);
-        run
+        Run::of(&mut self.command(arguments), code)
+    }
+
+    /// The same under a shell's `ulimit`, such as `-f 200`.
+    pub fn expect_within(&self, limit: &str, code: i32, arguments: &str) -> Run {
+        let script = format!("trap '' XFSZ; ulimit {limit}; exec \"$0\" {arguments}");
+        Run::of(Command::new("bash").args(["-c", &script, env!("CARGO_BIN_EXE_sssc")]).current_dir(&self.root), code)
     }
 
     /// The value that GDAL finds in a raster at a place.
@@ -94,6 +97,13 @@ pub struct Run {
 }
 
 impl Run {
+    fn of(command: &mut Command, code: i32) -> Self {
+        let Output { status, stdout, stderr } = command.output().unwrap();
+        let run = Self { stdout: String::from_utf8(stdout).unwrap(), stderr: String::from_utf8(stderr).unwrap() };
+        assert_eq!(status.code(), Some(code), "{command:?}\n{}", run.stderr);
+        run
+    }
+
     pub fn rows(&self) -> Vec<Row> {
         rows(&self.stdout)
     }

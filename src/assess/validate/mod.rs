@@ -95,8 +95,10 @@ pub(crate) fn validate(
     residuals: &Residuals,
     whole: Option<&Model>,
     plan: &Plan,
+    memory_bytes: Option<u64>,
     on_fold: impl Fn(usize),
 ) -> Result<Validation, KrigingError> {
+    let host = Host { memory_bytes, ..Host::QUIET };
     let splits: Vec<_> = plan
         .holds
         .iter()
@@ -106,7 +108,7 @@ pub(crate) fn validate(
     let checks_borrowing =
         recipe.settings.method == Method::Joint && splits.iter().any(|(hold, _)| *hold == Hold::Station);
     let fitted = (checks_borrowing && whole.is_none())
-        .then(|| Model::fit(recipe.clone(), residuals.clone(), Host::QUIET))
+        .then(|| Model::fit(recipe.clone(), residuals.clone(), host))
         .transpose()?;
     let whole = whole.or(fitted.as_ref()).filter(|_| checks_borrowing);
 
@@ -116,7 +118,7 @@ pub(crate) fn validate(
         let mut held_out = Vec::new();
         for fold in 0..*count {
             let held: Vec<usize> = (0..fold_of.len()).filter(|&reading| fold_of[reading] == fold).collect();
-            let model = Model::fit(recipe.clone(), residuals.keeping(|reading| fold_of[reading] != fold), Host::QUIET)?;
+            let model = Model::fit(recipe.clone(), residuals.keeping(|reading| fold_of[reading] != fold), host)?;
             held_out.extend(predict_held_out(&model, residuals, &held)?);
             match (hold, whole) {
                 (Hold::Event, _) => relocations.add(&model, residuals, &held, plan)?,

@@ -11,13 +11,12 @@ use crate::{
     earth::{GreatCircle, Grid, Hypocentre, KM_PER_DEG, Position},
     export::Results,
     files::{TableWriter, TileError, Tiles, fixed},
+    kriging::OUTLIER_WEIGHT,
     model_files::write_speed_grid,
     numeric::stats::{mean, rms},
     surface::{GridPlan, Query, Recipe},
 };
 
-/// A reading with less than this share of its usual weight is counted as an outlier.
-const OUTLIER_WEIGHT: f64 = 0.5;
 /// Past this change of slowness, times traced through the model fall well short of the inversion's own.
 const LINEAR_PERCENT: f64 = 35.0;
 /// A section has this many columns to a node's spacing, and this many rows.

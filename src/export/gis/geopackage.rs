@@ -14,7 +14,7 @@ use crate::{
     export::{
         SIGN_CONVENTION,
         geotiff::{WGS84, memory_path},
-        network_files::Gridded,
+        station_files::Gridded,
     },
     numeric::stats::rms,
     surface::Model,

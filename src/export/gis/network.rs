@@ -10,7 +10,7 @@ use super::{
     vrt::stack,
 };
 use crate::{
-    export::{ExportError, NamedFile, geotiff::Frame, network_files::Gridded},
+    export::{ExportError, NamedFile, geotiff::Frame, station_files::Gridded},
     files::FileError,
     surface::{GridPlan, Level, Model},
 };

@@ -4,7 +4,7 @@ use quick_xml::escape::escape;
 
 use super::Quantity;
 use crate::{
-    export::{NamedFile, SIGN_CONVENTION, geotiff::Frame, network_files::Gridded},
+    export::{NamedFile, SIGN_CONVENTION, geotiff::Frame, station_files::Gridded},
     surface::{Level, Model},
 };
 

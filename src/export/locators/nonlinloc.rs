@@ -15,16 +15,15 @@ use crate::{
     export::{
         Delivered, Delivery, ExportError, FormatError,
         accuracy::{ReadBack, bilinear, cell},
+        delivery::BATCH_SOURCES,
     },
     kriging::KrigingError,
     residuals::CRUSTAL_DEPTH_KM,
-    surface::{Model, Probe, Surface},
+    surface::Surface,
 };
 
 const MAX_GRID_NODES: f64 = 100e6;
 const MAX_TOTAL_GB: f64 = 100.0;
-/// Each task traces its own fan of rays, so it should have this many nodes to use it on.
-const TASK_NODES: usize = 1024;
 /// The default step is a multiple of this, which puts nodes on the crustal boundaries of ak135 and iasp91.
 const STEP_KM: f64 = 5.0;
 const MAX_DEFAULT_STEPS: f64 = 40.0;
@@ -105,7 +104,7 @@ pub(crate) fn export_nonlinloc(
     let root = format!("{}.{}", labels.model, model.recipe.phase);
 
     let accuracy = delivery.each_station(&stations, &points, |station, surface, points| {
-        let sheets_s = rays.iter().map(|rays| times_s(model, surface, grid, rays)).collect::<Result<Vec<_>, _>>()?;
+        let sheets_s = rays.iter().map(|rays| times_s(surface, grid, rays)).collect::<Result<Vec<_>, _>>()?;
         let mut cache = RayCache::new(model.times());
         let read = points.iter().map(|point| {
             let base_s = cache.at_depth(point.depth_km).predict(point.position, surface.site).base_time_s();
@@ -135,14 +134,17 @@ pub(crate) fn export_nonlinloc(
 }
 
 /// For one depth, in the grid's storage order.
-fn times_s(model: &Model, surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
-    let time_s = |probe: &mut Probe, node: usize| {
-        let position = grid.node(node / grid.columns, node % grid.columns);
-        let correction_s = surface.correction_s(probe, Hypocentre { position, depth_km: rays.depth_km })?;
+fn times_s(surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
+    let (mut times_s, mut nodes) = (Vec::with_capacity(grid.node_count()), grid.nodes().peekable());
+    while nodes.peek().is_some() {
+        let batch = nodes.by_ref().take(BATCH_SOURCES).map(|position| Hypocentre { position, depth_km: rays.depth_km });
+        let sources: Vec<Hypocentre> = batch.collect();
         // Right under a station an early correction can exceed the time, and NonLinLoc takes a negative one for none.
-        Ok((rays.predict(position, surface.site).base_time_s() + correction_s).max(0.0) as f32)
-    };
-    (0..grid.node_count()).into_par_iter().with_min_len(TASK_NODES).map_init(|| Probe::new(model), time_s).collect()
+        times_s.par_extend(sources.par_iter().zip(surface.corrections_s(&sources)?).map(|(source, correction_s)| {
+            (rays.predict(source.position, surface.site).base_time_s() + correction_s).max(0.0) as f32
+        }));
+    }
+    Ok(times_s)
 }
 
 /// Depth varies fastest, then latitude from the south, then longitude.

@@ -11,8 +11,6 @@ use crate::{
     surface::Model,
 };
 
-/// The robust fit gave an outlier less than this weight.
-const OUTLIER_WEIGHT: f32 = 0.5;
 const MICROSECONDS_A_DAY: f64 = 86_400e6;
 
 pub(crate) struct Evidence<'a> {
@@ -56,7 +54,7 @@ impl<'a> Evidence<'a> {
     }
 
     pub(crate) fn is_outlier(&self, reading: usize) -> bool {
-        self.model.fit.readings[reading].weight < OUTLIER_WEIGHT
+        self.model.fit.readings[reading].is_outlier()
     }
 
     /// The residual less the correction. The event's error stays in, as it would for a new event.

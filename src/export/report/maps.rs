@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::{
     earth::{Grid, Hypocentre, Position},
-    export::{ExportError, network_files::Gridded},
+    export::{ExportError, station_files::Gridded},
     surface::{GridPlan, Level, Model},
 };
 

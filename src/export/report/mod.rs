@@ -14,7 +14,7 @@ use std::path::Path;
 use serde_json::json;
 
 use self::{evidence::Evidence, maps::Maps};
-use super::{ExportError, NamedFile, network_files::Gridded};
+use super::{ExportError, NamedFile, station_files::Gridded};
 use crate::{
     earth::Phase,
     surface::{GridPlan, Model},

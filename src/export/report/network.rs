@@ -10,12 +10,12 @@ use super::{
 };
 use crate::{
     assess::{
-        simulation::is_simulated_id,
         surrogate::{Decay, surface_correlations},
         validate::Validation,
     },
     export::{ExportError, fit_summary},
     residuals::{GtBasis, Source},
+    simulation::is_simulated_id,
     surface::Model,
 };
 

@@ -4,7 +4,6 @@ use faer::Mat;
 
 use super::{coupling::Budget, fit_within};
 use crate::{
-    assess::simulation::{Scenario, simulate},
     covariance::{KernelTracer, Sensitivity},
     earth::{Hypocentre, Model1d, Phase, TravelTimes},
     kriging::{Fit, Host, Settings, StationPaths, points::point_of},
@@ -13,6 +12,7 @@ use crate::{
         sparse,
     },
     residuals::{Listing, Residuals, Selection},
+    simulation::{Scenario, simulate},
 };
 
 /// The textbook answer for these paths: means, and the covariance of their errors.

@@ -1,40 +1,41 @@
 //! `sssc ensemble`.
 
+mod job;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use self::job::Job;
 use super::{
     WrongCall,
     build::lock,
-    options::{GridArguments, between, positive, profile, read_prior, slashed},
+    options::{GridArguments, between, distance_range, positive, profile, read_prior},
     output,
     residuals::{Data, DataArguments, counts},
-    results::{Sheet, raster_stations, save_raster},
+    results::{Sheet, raster_stations},
 };
 use crate::{
-    assess::ensemble::{Case, ErrorLine, MonteCarlo, Spread, Transect, Uncertainty},
-    bulletin::counted,
+    assess::ensemble::{Case, ErrorLine, MonteCarlo, Uncertainty},
     covariance::Ensemble,
-    earth::{Background, GreatCircle, Grid, KM_PER_DEG, MAX_DISTANCE_DEG, ModelPart, Position, Region},
+    earth::{Background, MAX_DISTANCE_DEG, ModelPart, Position, Region},
     export::{Access, Results},
     files::fixed,
-    model_files::{prior_text_with_rasters, read_ensemble, write_speed_grid},
-    numeric::stats::mean,
+    model_files::read_ensemble,
     residuals::Residuals,
-    surface::{GridPlan, GridRequest, Level, Recipe},
+    surface::{GridPlan, GridRequest, Recipe},
 };
 
 /// Monte Carlo uncertainty of a 3-D model's travel times
 ///
-/// Traces first arrivals through random realisations of the model, drawn from --profiles or from --prior. Writes a
+/// Traces first arrivals through random realisations of the model, drawn from --members or from --prior. Writes a
 /// raster of sigma for each station, and prints the error against distance. With a bulletin it also fits
 /// E = E0 + C x distance to the model's misfit; a bulletin alone gives only that.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   sssc ensemble --prior B --background model.nc --stations stations.csv --only ULN --out uncertainty
-  sssc ensemble --profiles members.csv --profile 30/90/45/105 --case uncorrelated,realistic,maximal --sigma-factor 3
+  sssc ensemble --members members.csv --profile 30/90/45/105 --case uncorrelated,realistic,maximal --sigma-factor 3
   sssc ensemble my-bulletin --background model.nc")]
 pub(crate) struct Arguments {
     /// Folder for the results
@@ -42,15 +43,15 @@ pub(crate) struct Arguments {
     out: PathBuf,
     /// Acceptable 1-D profiles under each node of a grid: CSV with lon,lat,member,depth_km and vp or vs in km/s
     #[arg(long, value_name = "FILE")]
-    profiles: Option<PathBuf>,
+    members: Option<PathBuf>,
     /// Point-wise sigmas and correlation lengths: a TOML file, or one of Reiter et al.'s cases A to F
-    #[arg(long, value_name = "FILE|CASE", conflicts_with = "profiles", value_hint = clap::ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE|CASE", conflicts_with = "members", value_hint = clap::ValueHint::FilePath)]
     prior: Option<String>,
     /// How the model's errors are correlated horizontally
     #[arg(long, value_delimiter = ',', default_value = "realistic", value_parser = case_parser())]
     case: Vec<Case>,
     /// Of the profiles' errors in the realistic case [default: as far as the average model stays similar]
-    #[arg(long, value_name = "KM", requires = "profiles", value_parser = positive)]
+    #[arg(long, value_name = "KM", requires = "members", value_parser = positive)]
     correlation_length: Option<f64>,
     /// Random models to trace through; sigma is good to 1 / sqrt(2 N)
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(2..=1_000_000))]
@@ -68,7 +69,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "LAT/LON/LAT/LON", allow_hyphen_values = true, value_parser = profile)]
     profile: Option<[Position; 2]>,
     /// Distances over which a bulletin's error is fitted, in degrees
-    #[arg(long, value_name = "MIN/MAX", default_value = "3/15", value_parser = |text: &str| slashed::<2>(text, "MIN/MAX, such as 3/15"))]
+    #[arg(long, value_name = "MIN/MAX", default_value = "3/15", value_parser = distance_range)]
     fit_distances: [f64; 2],
     /// The same seed gives the same realisations
     #[arg(long, default_value_t = 1)]
@@ -89,10 +90,10 @@ impl Arguments {
     fn read(&self) -> anyhow::Result<(Data, Option<Uncertainty>)> {
         let input = &self.data.input;
         let (has_stations, is_traced) =
-            (input.has_bulletin() || !input.stations.is_empty(), self.prior.is_some() || self.profiles.is_some());
+            (input.has_bulletin() || !input.stations.is_empty(), self.prior.is_some() || self.members.is_some());
         if !is_traced && (!input.has_bulletin() || self.profile.is_some()) {
             return Err(
-                WrongCall("give the model's uncertainty with --profiles FILE or --prior FILE|CASE".to_owned()).into()
+                WrongCall("give the model's uncertainty with --members FILE or --prior FILE|CASE".to_owned()).into()
             );
         }
         if !has_stations && self.profile.is_none() {
@@ -103,7 +104,7 @@ impl Arguments {
         let all_depths = !self.grid.depths.is_empty();
         let mut data =
             if has_stations { self.data.read(all_depths, false)? } else { self.data.read_models(all_depths)? };
-        let uncertainty = match (&self.prior, &self.profiles) {
+        let uncertainty = match (&self.prior, &self.members) {
             (Some(name), _) => Some(Uncertainty::Prior(read_prior(name, data.times.model().moho_km)?)),
             (None, Some(path)) => {
                 let ensemble = Box::new(read_profiles(path, &mut data)?);
@@ -227,147 +228,4 @@ fn save_error_line(line: &ErrorLine, results: &mut Results, recipe: &Recipe) -> 
         line.offset_s, line.slope_s_deg, line.slope_error_s_deg
     ));
     Ok(sheet)
-}
-
-/// The tracing, and the files that come of it.
-struct Job<'a> {
-    arguments: &'a Arguments,
-    recipe: &'a Recipe,
-    run: MonteCarlo<'a>,
-    results: &'a mut Results,
-    errors: Sheet,
-}
-
-impl Job<'_> {
-    /// An ensemble of profiles as a `--background` and a `--prior`.
-    fn save_average_and_priors(&mut self) -> anyhow::Result<()> {
-        let Uncertainty::Profiles { ensemble, correlation_length_km } = self.run.uncertainty else { return Ok(()) };
-        let phase = self.recipe.phase;
-        self.results.add_with(&format!("{phase}.ensemble-median.csv"), |file| {
-            write_speed_grid(file, &ensemble.median, phase)
-        })?;
-        let region = Region::covering(ensemble.nodes.iter().map(|node| node.position), 0.0).unwrap_or(Region::GLOBE);
-        let grid = Grid::new(region, (ensemble.spacing_km / KM_PER_DEG / 2.0).clamp(0.2, 5.0))?;
-        let mut rasters = Vec::new();
-        for case in self.arguments.cases() {
-            let horizontal_km = self.run.horizontal_km(ensemble, *correlation_length_km, case);
-            let (prior, sigmas_percent) =
-                ensemble.prior(self.run.times.model().moho_km, horizontal_km, self.run.factor);
-            for (layer, percents) in prior.layers.iter().zip(sigmas_percent).skip(rasters.len()) {
-                let at = |position| ensemble.interpolate(position, |node| percents[node]).unwrap_or(f64::NAN) as f32;
-                let (path, values) = (
-                    format!("{phase}.ensemble-sigma-to-{}km.tif", layer.bottom_km),
-                    Vec::from_iter(grid.nodes().map(at)),
-                );
-                let about = (format!("sigma of slowness in the layer down to {} km", layer.bottom_km), "percent");
-                save_raster(self.results, &path, self.recipe, &grid, &values, about)?;
-                rasters.push(path);
-            }
-            self.results.add(
-                &format!("{phase}.{}-prior.toml", case.name()),
-                prior_text_with_rasters(&prior, &rasters).as_bytes(),
-            )?;
-        }
-        Ok(())
-    }
-
-    fn trace(&mut self, name: &str, case: Case, arcs: &[GreatCircle], levels: &[Level], on_slice: impl Fn()) -> Spread {
-        let depths_km: Vec<f64> = levels.iter().map(|level| level.depth_km).collect();
-        let spread = self.run.spread(case, arcs, &depths_km, on_slice);
-        for (level, depth_km) in depths_km.iter().enumerate() {
-            for error in self.run.errors_by_distance(&spread, level) {
-                let relative_percent = 100.0 * error.sigma_s / error.time_s;
-                let figures = [
-                    error.time_s,
-                    error.sigma_s,
-                    relative_percent,
-                    error.shift_s,
-                    error.kernel_sigma_s.unwrap_or(f64::NAN),
-                ];
-                let labels = [name, case.name(), &depth_km.to_string(), &fixed(error.distance_deg, 2)];
-                self.errors.push(&labels, figures.map(|value| fixed(value, 4)));
-            }
-        }
-        spread
-    }
-
-    fn warn_of_gaps(&self, arcs: &[GreatCircle]) {
-        if let Uncertainty::Profiles { ensemble, .. } = self.run.uncertainty {
-            let percent = 100.0 * mean(arcs.iter().map(|arc| ensemble.share_outside(arc)));
-            if percent >= 0.5 {
-                output::warn(format!(
-                    "{percent:.0} % of the slices' length lies outside the ensemble, and gathers no uncertainty there"
-                ));
-            }
-        }
-    }
-
-    fn trace_profile(&mut self, [start, end]: [Position; 2], levels: &[Level]) -> anyhow::Result<()> {
-        let arcs = [GreatCircle::between(start, end)];
-        self.warn_of_gaps(&arcs);
-        for case in self.arguments.cases() {
-            self.trace("profile", case, &arcs, levels, || {});
-        }
-        let transect = Transect::new(&self.run, &arcs[0]);
-        let distances: Vec<String> =
-            (0..transect.points.len()).map(|step| fixed(step as f64 * transect.step_deg, 3)).collect();
-        let mut sheet = Sheet::new(&format!("distance_deg,lat,lon,{}", distances.join(",")));
-        for (row, (distance, point)) in distances.iter().zip(&transect.points).enumerate() {
-            let similarities = (0..distances.len()).map(|column| transect.similarity(row, column));
-            sheet
-                .push(&[distance], [point.lat, point.lon].into_iter().chain(similarities).map(|value| fixed(value, 3)));
-        }
-        sheet.save(self.results, &format!("{}.ensemble-similarity.csv", self.recipe.phase))
-    }
-
-    fn trace_stations(
-        &mut self,
-        residuals: &Residuals,
-        stations: &[(usize, String)],
-        plans: &[GridPlan],
-    ) -> anyhow::Result<()> {
-        let (arguments, azimuths_deg) = (self.arguments, self.arguments.azimuths_deg());
-        let arcs_of = |&(station, _): &(usize, String)| {
-            let position = residuals.stations[station].site.position;
-            azimuths_deg
-                .iter()
-                .map(|&azimuth_deg| GreatCircle::leaving(position, azimuth_deg, arguments.reach))
-                .collect()
-        };
-        let fans: Vec<Vec<GreatCircle>> = stations.iter().map(arcs_of).collect();
-        self.warn_of_gaps(&fans.concat());
-        let slices = fans.len() * azimuths_deg.len() * arguments.cases().count();
-        if slices > 0 {
-            output::note(format!(
-                "Tracing {} realisations on {slices} slices from {}",
-                self.run.realisations,
-                counted(fans.len(), "station")
-            ));
-        }
-        let bar = output::progress_bar("tracing slices", slices);
-        for (((station, stem), plan), arcs) in stations.iter().zip(plans).zip(&fans) {
-            let name = &residuals.stations[*station].name;
-            for case in arguments.cases() {
-                let spread = self.trace(name, case, arcs, &plan.levels, || bar.inc(1));
-                for (index, level) in plan.levels.iter().enumerate() {
-                    let path = format!("{stem}/{}.{}-sigma.tif", level.prefix, case.name());
-                    let about = format!(
-                        "{name} travel-time sigma times {}, {} case, for sources at {} km",
-                        self.run.factor,
-                        case.name(),
-                        level.depth_km
-                    );
-                    save_raster(
-                        self.results,
-                        &path,
-                        self.recipe,
-                        &plan.grid,
-                        &spread.raster_s(&plan.grid, index),
-                        (about, "s"),
-                    )?;
-                }
-            }
-        }
-        Ok(())
-    }
 }
