@@ -1,9 +1,9 @@
 //! The library's interface: read a fitted folder, and ask it for corrections.
 
-use std::path::Path;
+use std::{collections::BTreeSet, fmt, path::Path};
 
 use crate::{
-    earth::{self, MAX_DEPTH_KM, Phase, Position},
+    earth::{self, DEPTHS_KM, Phase, Position},
     surface::{Correction, Model, Query, Surface},
 };
 
@@ -55,9 +55,10 @@ pub struct Source {
 
 impl Source {
     fn checked(self) -> Result<earth::Hypocentre, Error> {
-        if !(-10.0..=MAX_DEPTH_KM).contains(&self.depth_km) {
+        if !DEPTHS_KM.contains(&self.depth_km) {
+            let (least_km, most_km) = DEPTHS_KM.into_inner();
             return Err(
-                ErrorKind::Source.because(format!("depth {} km is outside -10 to {MAX_DEPTH_KM}", self.depth_km))
+                ErrorKind::Source.because(format!("depth {} km is outside {least_km} to {most_km}", self.depth_km))
             );
         }
         let position = Position::new(self.lat, self.lon).map_err(|cause| ErrorKind::Source.because(cause))?;
@@ -66,7 +67,6 @@ impl Source {
 }
 
 /// The correction surfaces of one phase, as `sssc build` or `sssc fit` stored them.
-#[derive(Debug)]
 pub struct Surfaces(Model);
 
 impl Surfaces {
@@ -113,12 +113,20 @@ impl Surfaces {
 
     /// The covariance of the errors of one source's corrections at these stations, row by row, without pick errors.
     pub fn covariance_s2(&self, stations: &[&str], source: Source) -> Result<Vec<Vec<f64>>, Error> {
-        let surfaces = stations
-            .iter()
-            .map(|name| Ok(self.0.surface(self.station(name)?)))
-            .collect::<Result<Vec<Surface<'_>>, Error>>()?;
+        let indices = stations.iter().map(|name| self.station(name)).collect::<Result<Vec<usize>, Error>>()?;
+        // A station that is named twice has one error, not two.
+        let distinct = Vec::from_iter(indices.iter().copied().collect::<BTreeSet<usize>>());
+        let surfaces: Vec<Surface<'_>> = distinct.iter().map(|&station| self.0.surface(station)).collect();
         let matrices = Surface::covariances_s2(&[(source.checked()?, surfaces.iter().collect())])
             .map_err(|cause| ErrorKind::Numerical.because(cause))?;
-        Ok((0..stations.len()).map(|row| matrices[0].col_as_slice(row).to_vec()).collect())
+        let places = || indices.iter().map(|station| distinct.partition_point(|other| other < station));
+        Ok(places().map(|row| places().map(|column| matrices[0][(row, column)]).collect()).collect())
+    }
+}
+
+impl fmt::Debug for Surfaces {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (phase, stations) = (self.0.recipe.phase, self.stations().count());
+        f.debug_struct("Surfaces").field("phase", &phase).field("stations", &stations).finish_non_exhaustive()
     }
 }

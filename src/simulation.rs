@@ -10,7 +10,7 @@ use crate::{
     covariance::{Correlation, Field, KernelTracer, Layer, Prior},
     earth::{Hypocentre, KM_PER_DEG, Position, Region, Site, TravelTimes},
     numeric::seeded_rng,
-    residuals::GroundTruth,
+    residuals::{GroundTruth, ORIGIN_SIGMA_S_PER_KM},
 };
 
 const ID_PREFIX: &str = "SIM";
@@ -26,7 +26,6 @@ const BELTS: usize = 14;
 /// Of the events; the rest are scattered anywhere.
 const IN_BELTS: f64 = 0.8;
 const GT_LEVELS_KM: [f64; 5] = [2.0, 5.0, 5.0, 10.0, 20.0];
-const ORIGIN_SIGMA_S_PER_KM: f64 = 0.05;
 const YEAR_2000_S: f64 = 946_684_800.0;
 
 /// Each use of the seed has its own block of random streams.

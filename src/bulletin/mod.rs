@@ -27,6 +27,7 @@ pub(crate) use error::ReadError;
 pub(crate) use load::{Loaded, ReadOptions, load};
 pub(crate) use log::{Log, counted, listed};
 pub(crate) use merge::Tolerance;
+pub(crate) use phases::bare_name;
 pub(crate) use table::{Row, SPREADSHEET_ERRORS, Table};
 pub(crate) use text::{open_text, read_text};
 pub(crate) use types::{Bulletin, Event, InputFile, Pick, Station, Time, Unplaced};

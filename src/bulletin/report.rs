@@ -7,7 +7,7 @@ use super::{
 use crate::earth::{Hypocentre, Phase, Position, Site};
 
 /// For an origin without a depth: the usual default for the crust, and an error that spans the crust.
-pub(crate) const ASSUMED_DEPTH_KM: f64 = 10.0;
+pub(crate) const ASSUMED_DEPTH_KM: f64 = crate::earth::DEFAULT_DEPTH_KM;
 pub(crate) const ASSUMED_DEPTH_ERROR_KM: f64 = 30.0;
 /// Agencies' origins for one event are closer in time than this.
 pub(crate) const SAME_EVENT_S: f64 = 120.0;

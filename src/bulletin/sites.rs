@@ -68,6 +68,7 @@ pub(crate) struct Placement {
 #[derive(Debug, Default)]
 pub(crate) struct Sites {
     stations: Vec<Station>,
+    /// Picks name a station as its list does, which for a converted list is by the name of its site.
     by_code: HashMap<String, Vec<Entry>>,
     /// Listed spellings, by their upper case.
     spellings: HashMap<String, Vec<String>>,
@@ -87,7 +88,7 @@ impl Sites {
     }
 
     fn add(&mut self, station: Station, list: usize) -> Result<(), ReadError> {
-        let entries = self.by_code.entry(station.code.clone()).or_insert_with_key(|code| {
+        let entries = self.by_code.entry(station.name.clone()).or_insert_with_key(|code| {
             self.spellings.entry(code.to_uppercase()).or_default().push(code.clone());
             Vec::new()
         });

@@ -95,6 +95,18 @@ pub(crate) enum Unplaced {
     DistanceMismatch,
 }
 
+impl Unplaced {
+    /// As a `status` column gives it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Unknown => "unknown_station",
+            Self::OutsideEpoch => "outside_station_epoch",
+            Self::Ambiguous => "ambiguous_station",
+            Self::DistanceMismatch => "distance_mismatch",
+        }
+    }
+}
+
 /// A row of a ready residual table.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct ResidualRow {

@@ -5,10 +5,8 @@ use super::{
     error::Fault,
     types::{Station, Time},
 };
-use crate::earth::{Position, Site};
+use crate::earth::{DEPTHS_KM, Position, Site};
 
-/// From above the highest summit to below the deepest earthquake.
-const DEPTHS_KM: std::ops::RangeInclusive<f64> = -9.0..=800.0;
 const ELEVATIONS_M: std::ops::RangeInclusive<f64> = -12_000.0..=9_000.0;
 /// A larger number after "GT" is a year or an id.
 const MAX_GT_KM: f64 = 100.0;
@@ -22,8 +20,12 @@ pub(crate) fn position(lat: f64, lon: f64) -> Result<Position, Fault> {
 }
 
 /// `None` for a null marker such as -999.
+pub(crate) fn known(stated: Option<f64>) -> Option<f64> {
+    stated.filter(|value| !NULL_NUMBERS.contains(value))
+}
+
 pub(crate) fn depth_km(stated: Option<f64>) -> Result<Option<f64>, Fault> {
-    let Some(depth) = stated.filter(|depth| !NULL_NUMBERS.contains(depth)) else { return Ok(None) };
+    let Some(depth) = known(stated) else { return Ok(None) };
     if DEPTHS_KM.contains(&depth) {
         return Ok(Some(depth));
     }
@@ -34,7 +36,7 @@ pub(crate) fn depth_km(stated: Option<f64>) -> Result<Option<f64>, Fault> {
 
 /// A site whose elevation is not known is put at sea level.
 pub(crate) fn site(position: Position, elevation_m: Option<f64>) -> Result<Site, Fault> {
-    let elevation_m = elevation_m.filter(|elevation| !NULL_NUMBERS.contains(elevation)).unwrap_or(0.0);
+    let elevation_m = known(elevation_m).unwrap_or(0.0);
     if !ELEVATIONS_M.contains(&elevation_m) {
         let form = format!("{} to {} m", ELEVATIONS_M.start(), ELEVATIONS_M.end());
         return Err(Fault::value("elevation in metres", &elevation_m.to_string(), &form).tainting_column());
@@ -44,7 +46,7 @@ pub(crate) fn site(position: Position, elevation_m: Option<f64>) -> Result<Site,
 
 /// An error, a distance or a gap. Formats mark an unknown one with a negative number.
 pub(crate) fn size(stated: Option<f64>) -> Option<f64> {
-    stated.filter(|value| *value >= 0.0 && !NULL_NUMBERS.contains(value))
+    known(stated).filter(|value| *value >= 0.0)
 }
 
 /// Zero is how many programs write "unknown".

@@ -49,8 +49,8 @@ pub(crate) fn write_converted(loaded: &Loaded, folder: &Path) -> Result<(), File
 /// What reading the pick back could not tell from its name and code.
 fn status(pick: &Pick) -> &'static str {
     let is_nameless = phases::bare_name(&pick.phase_name).is_empty();
-    match REFUSALS.iter().find(|(reason, _)| pick.station == Err(*reason)) {
-        Some((_, word)) => word,
+    match REFUSALS.into_iter().find(|&reason| pick.station == Err(reason)) {
+        Some(reason) => reason.name(),
         None if pick.phase.is_none() && (is_nameless || phases::first_arrival(&pick.phase_name).is_some()) => WITHDRAWN,
         None => "",
     }
@@ -102,9 +102,14 @@ fn write_tables(bulletin: &Bulletin, pick_networks: &[Option<String>], folder: &
             cell(station.network.as_ref()),
             cell::<Time>(station.start),
             cell::<Time>(station.end),
+            cell((station.code != station.name).then_some(&station.code)),
         ]
     });
-    write_table(&folder.join("stations.csv"), ["station", "lat", "lon", "elev_m", "network", "start", "end"], stations)
+    write_table(
+        &folder.join("stations.csv"),
+        ["station", "lat", "lon", "elev_m", "network", "start", "end", "listed_code"],
+        stations,
+    )
 }
 
 fn cell<T: ToString>(value: Option<T>) -> String {

@@ -12,13 +12,13 @@ use super::{
 };
 use crate::{
     earth::{Grid, Hypocentre},
-    export::{Access, Folder, GridJob, Run, Shard, stored_request},
+    export::{Access, Folder, GridJob, Run, Shard, start_gdal, stored_request},
     numeric::stats::mean,
     residuals::Residuals,
     surface::{GridPlan, GridRequest, Model, Recipe, station_named},
 };
 
-/// What `build` and `fit` take.
+/// What `fit` takes.
 #[derive(Debug, clap::Args)]
 pub(crate) struct FitArguments {
     /// Folder for the results
@@ -30,6 +30,13 @@ pub(crate) struct FitArguments {
     kriging: KrigingArguments,
     #[command(flatten)]
     grid: GridArguments,
+}
+
+/// What `build` takes.
+#[derive(Debug, clap::Args)]
+pub(crate) struct BuildArguments {
+    #[command(flatten)]
+    fit: FitArguments,
     /// Write no report, GeoPackage or VRT
     #[arg(long, help_heading = "Grid")]
     rasters_only: bool,
@@ -67,10 +74,11 @@ impl FitArguments {
         if residuals.stations.is_empty() {
             anyhow::bail!("there are no stations; give their coordinates with --stations FILE");
         }
-        request.only.iter().try_for_each(|name| {
-            station_named(&residuals.stations, name).map(drop).map_err(|fault| WrongCall(format!("--only: {fault}")))
-        })?;
-        GridPlan::new(&residuals, data.recipe.phase, &request).map_err(|fault| WrongCall(fault.to_string()))?;
+        request
+            .only
+            .iter()
+            .try_for_each(|name| station_named(&residuals.stations, name).map(drop).map_err(WrongCall::in_only))?;
+        GridPlan::new(&residuals, data.recipe.phase, &request)?;
         Ok((data.recipe, residuals, request))
     }
 }
@@ -90,9 +98,9 @@ pub(crate) fn fit(arguments: FitArguments) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub(crate) fn build(arguments: FitArguments) -> anyhow::Result<()> {
-    let (recipe, residuals, request) = arguments.prepare()?;
-    build_into(&arguments.out, recipe, residuals, request, arguments.rasters_only).map(drop)
+pub(crate) fn build(arguments: BuildArguments) -> anyhow::Result<()> {
+    let (recipe, residuals, request) = arguments.fit.prepare()?;
+    build_into(&arguments.fit.out, recipe, residuals, request, arguments.rasters_only).map(drop)
 }
 
 /// Fits and grids. An earlier result in the folder stays whole until the new one is.
@@ -106,7 +114,7 @@ pub(crate) fn build_into(
     let stations = if request.only.is_empty() { residuals.stations.len() } else { request.only.len() };
     memory::check_rasters(&GridPlan::new(&residuals, recipe.phase, &request)?, stations)?;
     let folder = lock(out, Access::Alone)?;
-    let (model, run) = fitted_model(&folder, recipe, residuals, true)?;
+    let (model, run) = rayon::join(|| fitted_model(&folder, recipe, residuals, true), start_gdal).0?;
     let outcome = write_rasters(&folder, &model, request, run, None, rasters_only)?;
     summarise(&model);
     output::note(outcome);
@@ -167,8 +175,7 @@ fn write_rasters(
     shard: Option<Shard>,
     rasters_only: bool,
 ) -> anyhow::Result<String> {
-    let (plan, stations) =
-        (model.plan(&request).map_err(|fault| WrongCall(fault.to_string()))?, model.stations_named(&request.only)?);
+    let (plan, stations) = (model.plan(&request)?, model.stations_named(&request.only).map_err(WrongCall::in_only)?);
     if let Some(background) = model.recipe.background.as_ref().filter(|_| model.residuals.readings.is_empty()) {
         let sources = plan
             .grid

@@ -292,7 +292,7 @@ fn print_error_curve(model: &Model) -> anyhow::Result<()> {
         "readings",
         "residual_sigma_s",
         "repeat_sigma_s",
-        "empirical_sigma_s",
+        "model_sigma_s",
         "fitted_sigma_s",
     ])?;
     for (bin, fitted_s) in model.error_curve() {

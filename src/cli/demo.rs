@@ -87,8 +87,7 @@ fn print_before_and_after(model: &Model, test: &Simulated) -> anyhow::Result<()>
         ("none", Network::uncorrected(model.times(), &bulletin.stations)),
         ("surfaces", Network::corrected(model, &bulletin.stations)),
     ];
-    let mut table =
-        output::table(["corrections", "time_error_s", "median_mislocation_km", "ellipse_km2", "ellipse_coverage"])?;
+    let mut table = output::table(["corrections", "time_error_s", "median_km", "ellipse_km2", "coverage"])?;
     for ((name, network), time_error_s) in networks.iter().zip(time_errors_s) {
         let outcomes = locate(network, &sightings, Options { fix_depth: true, diagonal: false }, |_| {})?;
         let score = LocationScore::new(&outcomes.into_iter().zip(truths.iter().copied()).collect::<Vec<_>>());

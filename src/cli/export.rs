@@ -120,8 +120,8 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     arguments.check_options_apply()?;
     let model = arguments.fitted.open()?;
     let request = arguments.grid.request().or(stored_request(&arguments.fitted.dir, model.recipe.phase)?);
-    let plan = model.plan(&request).map_err(|fault| WrongCall(fault.to_string()))?;
-    let named = model.stations_named(&request.only).map_err(|fault| WrongCall(format!("--only: {fault}")))?;
+    let plan = model.plan(&request)?;
+    let named = model.stations_named(&request.only).map_err(WrongCall::in_only)?;
     warn_of_unfitted_depths(
         &model,
         request.depths_km.iter().copied().chain(arguments.depth_axis.map(DepthAxis::bottom_km)),

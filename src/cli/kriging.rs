@@ -4,7 +4,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::{
     WrongCall,
-    options::{positive, read_prior},
+    options::{between, positive, read_prior},
     output,
 };
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
 #[command(next_help_heading = "Kriging")]
 pub(crate) struct KrigingArguments {
     /// 'joint' solves for all stations through one slowness field; 'station' kriges each alone
-    /// [default: joint, or station if --variogram has numbers and there is no --prior]
+    /// [default: joint, or station if --variogram has numbers and no option below is for the joint method]
     #[arg(long, value_parser = PossibleValuesParser::new(["joint", "station"]).map(|name| if name == "joint" { Method::Joint } else { Method::Station }))]
     method: Option<Method>,
     /// A shape to fit (exponential, gaussian, spherical, matern), or a model to use with nothing fitted, such as
@@ -29,7 +29,7 @@ pub(crate) struct KrigingArguments {
     #[arg(long, value_name = "FILE|CASE", value_hint = clap::ValueHint::FilePath)]
     prior: Option<String>,
     /// Hold the fitted prior's horizontal length, for example at the one that 'sssc surrogate' finds
-    #[arg(long, value_name = "KM", conflicts_with = "prior", value_parser = positive)]
+    #[arg(long, value_name = "KM", conflicts_with = "prior", value_parser = |text: &str| between(text, 5.0, 20_000.0))]
     correlation_length: Option<f64>,
     /// Use finite-frequency kernels in place of rays
     #[arg(long, value_name = "HZ", value_parser = positive)]

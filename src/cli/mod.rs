@@ -32,6 +32,8 @@ use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::{earth::GridError, surface::UnknownStation};
+
 /// Seismic travel-time correction surfaces (SSSCs) from a bulletin.
 ///
 /// A correction is in seconds and is ADDED to the 1-D travel time. Tables go to standard output as CSV;
@@ -63,7 +65,7 @@ enum Command {
   sssc build my-bulletin --out surfaces/deep --depths 10,100,300
   sssc build residuals.csv --stations stations.csv --out surfaces/given --variogram exponential:sill=2,range=300,nugget=0.5
   sssc build --background crust1 --stations stations.csv --out surfaces/model")]
-    Build(build::FitArguments),
+    Build(build::BuildArguments),
     /// Fit a bulletin and store the model, without rasters
     #[command(after_help = "Examples:
   sssc fit my-bulletin --out surfaces/mine
@@ -94,6 +96,12 @@ enum Command {
 #[error("{0}")]
 struct WrongCall(String);
 
+impl WrongCall {
+    fn in_only(fault: UnknownStation) -> Self {
+        Self(format!("--only: {fault}"))
+    }
+}
+
 /// Runs `sssc` with these arguments, the first being the program's name, and gives its exit code:
 /// 0 on success, 2 for a wrong call and 1 for any other failure.
 pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
@@ -107,7 +115,7 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCo
         return ExitCode::SUCCESS;
     }
     output::note(format!("error: {error:#}"));
-    ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
+    ExitCode::from(if error.is::<WrongCall>() || error.is::<GridError>() { 2 } else { 1 })
 }
 
 fn run(arguments: Vec<OsString>) -> anyhow::Result<()> {

@@ -7,8 +7,7 @@ use anyhow::Context;
 use super::output;
 use crate::{
     bulletin::{ReadError, Row, Station, Table},
-    earth::{Hypocentre, MAX_DEPTH_KM, MAX_DISTANCE_DEG},
-    residuals::DEFAULT_DEPTH_KM,
+    earth::{DEFAULT_DEPTH_KM, DEPTHS_KM, Hypocentre, MAX_DISTANCE_DEG},
     surface::{Query, station_named},
 };
 
@@ -54,7 +53,7 @@ pub(crate) fn within(row: &Row, column: &str, range: RangeInclusive<f64>) -> Res
 }
 
 pub(crate) fn depth_km(row: &Row) -> Result<Option<f64>, ReadError> {
-    within(row, "depth_km", -10.0..=MAX_DEPTH_KM)
+    within(row, "depth_km", DEPTHS_KM)
 }
 
 pub(crate) fn warn_of_far_paths(distances_deg: impl Iterator<Item = f64>) {

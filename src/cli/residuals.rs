@@ -69,7 +69,7 @@ impl SelectionArguments {
             max_depth_km: self.max_depth.unwrap_or(if all_depths { MAX_DEPTH_KM } else { CRUSTAL_DEPTH_KM }),
             min_distance_deg: self.min_distance,
             max_distance_deg: self.max_distance,
-            max_residual_s: Some(self.max_residual),
+            max_residual_s: self.max_residual,
             drop_crossovers: self.drop_crossovers,
             drop_scattered: self.drop_scattered,
         }
@@ -205,7 +205,7 @@ pub(crate) fn warn_of_jumps(residuals: &Residuals, values_s: &[f64]) {
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let data = arguments.data.read(false, true)?;
     let listing = data.listing();
-    let header = "event,station,phase,lat,lon,depth_km,distance_deg,azimuth_deg,residual_s,sigma_s,status,gt_level_km,gt_basis,background_s";
+    let header = "event,station,phase,lat,lon,depth_km,distance_deg,azimuth_deg,residual_s,sigma_s,status,gt_km,gt_basis,background_s";
     let mut table = output::table(header.split(','))?;
     for entry in &listing.entries {
         table.row(cells(&listing, entry, data.recipe.background.is_some()))?;

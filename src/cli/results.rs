@@ -63,7 +63,7 @@ pub(crate) fn save_raster(
 /// The stations of `--only`, else those with readings, else all; each with the name of its folder.
 pub(crate) fn raster_stations(residuals: &Residuals, only: &[String]) -> Result<Vec<(usize, String)>, WrongCall> {
     let named = only.iter().map(|name| station_named(&residuals.stations, name));
-    let named: Vec<usize> = named.collect::<Result<_, _>>().map_err(|fault| WrongCall(format!("--only: {fault}")))?;
+    let named: Vec<usize> = named.collect::<Result<_, _>>().map_err(WrongCall::in_only)?;
     let by_station = residuals.by_station();
     let is_wanted = |station: &usize| match &named[..] {
         [] => residuals.readings.is_empty() || !by_station[*station].is_empty(),

@@ -183,7 +183,7 @@ fn write_table(sink: impl io::Write, which: Table, validation: &Validation) -> i
                 .collect(),
         ),
         Table::Relocation => (
-            "stations,corrections,locations,converged,median_km,p90_km,ellipse_km2,coverage",
+            "stations,corrections,locations,converged_share,median_km,p90_km,ellipse_km2,coverage",
             validation
                 .relocations
                 .iter()

@@ -13,7 +13,7 @@ const HOLD_KM: [f64; 2] = [10.0, 100.0];
 const LAYER_BOTTOMS_KM: [f64; 4] = [120.0, 210.0, 410.0, 660.0];
 /// Depths at which a layer's statistics are taken.
 const LAYER_SAMPLES: usize = 24;
-/// The limits of a prior.
+/// Within what a prior may have.
 const MAX_SIGMA_PERCENT: f64 = 50.0;
 const LENGTHS_KM: [f64; 2] = [5.0, 20_000.0];
 

@@ -3,6 +3,8 @@
 //! A ray's kernel is the time spent along it. At a finite frequency the same time is shared among strands that
 //! fill the first Fresnel zone, weighted by sin(pi q^2 / R^2) at offset q: hollow on the ray, as in a banana-doughnut
 //! kernel, and shrinking to the ray as the frequency rises.
+//!
+//! Stored models trace their kernels again, so the constants here are part of the stored format.
 
 use std::f64::consts::{PI, TAU};
 

@@ -72,12 +72,17 @@ impl Quantity {
         }
     }
 
-    fn check(self, layer: usize, value: f64) -> Result<(), PriorError> {
-        let (name, min, max) = match self {
+    /// Its key in a prior file, and its limits.
+    pub(crate) fn key_and_limits(self) -> (&'static str, f64, f64) {
+        match self {
             Self::SigmaPercent => ("sigma_percent", 0.0, 100.0),
             Self::HorizontalKm => ("horizontal_km", 5.0, 20_000.0),
             Self::VerticalKm => ("vertical_km", 1.0, 20_000.0),
-        };
+        }
+    }
+
+    fn check(self, layer: usize, value: f64) -> Result<(), PriorError> {
+        let (name, min, max) = self.key_and_limits();
         if (min..=max).contains(&value) { Ok(()) } else { Err(PriorError::Range { layer, name, value, min, max }) }
     }
 }

@@ -14,7 +14,8 @@ pub(crate) use model1d::Model1d;
 pub use model1d::Phase;
 pub(crate) use position::{EARTH_RADIUS_KM, GreatCircle, Hypocentre, KM_PER_DEG, Position, Site, wrap_lon};
 pub(crate) use rays::{
-    Arrival, MAX_DEPTH_KM, MAX_DISTANCE_DEG, Prediction, RayCache, RayPoint, SourceRays, TravelTimes,
+    Arrival, DEFAULT_DEPTH_KM, DEPTHS_KM, MAX_DEPTH_KM, MAX_DISTANCE_DEG, Prediction, RayCache, RayPoint, SourceRays,
+    TravelTimes,
 };
 pub(crate) use volume::{
     Background, CRUST_LAYERS, CrustLayers, GridNodes, MAX_MODEL_NODES, Maps, ModelPart, Profile, Quantity, SliceSolver,

@@ -82,18 +82,18 @@ impl fmt::Display for Accuracy {
     }
 }
 
-/// The node before a place on an axis of at least two, and the share of the way to the next. `place` counts nodes.
+/// The node before a place on an axis, and the share of the way to the next. `place` counts nodes.
 pub(crate) fn cell(place: f64, nodes: usize) -> (usize, f64) {
-    let before = (place.max(0.0) as usize).min(nodes - 2);
+    let before = (place.max(0.0) as usize).min(nodes.saturating_sub(2));
     (before, place - before as f64)
 }
 
 /// Linear interpolation among the values of a row-major table.
 pub(crate) fn bilinear(values: &[impl Copy + Into<f64>], columns: usize, row: f64, column: f64) -> f64 {
     let ((row, down), (column, across)) = (cell(row, values.len() / columns), cell(column, columns));
-    let along = |row: usize| {
-        (1.0 - across) * values[row * columns + column].into() + across * values[row * columns + column + 1].into()
-    };
+    // An axis of one node has no next.
+    let at = |row: usize, column: usize| values[(row * columns + column).min(values.len() - 1)].into();
+    let along = |row: usize| (1.0 - across) * at(row, column) + across * at(row, column + 1);
     (1.0 - down) * along(row) + down * along(row + 1)
 }
 

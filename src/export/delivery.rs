@@ -13,13 +13,11 @@ use crate::{
     earth::{Grid, Hypocentre, Position},
     files::{FileError, file_stems, write_bytes},
     kriging::{Estimate, KrigingError},
-    surface::{GridPlan, Model, Surface},
+    surface::{BAND_NODES, GridPlan, Model, Surface},
 };
 
 /// At most so many stations, evenly chosen, are compared with `predict`.
 const CHECKED_STATIONS: usize = 32;
-/// Bounds the memory of one evaluation.
-pub(super) const BATCH_SOURCES: usize = 400_000;
 
 /// A request that a format cannot meet.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -132,7 +130,7 @@ pub(super) fn estimates_at(
     depth_km: f64,
 ) -> Result<Vec<Estimate>, KrigingError> {
     let mut estimates = Vec::with_capacity(positions.len());
-    for batch in positions.chunks(BATCH_SOURCES) {
+    for batch in positions.chunks(BAND_NODES) {
         let sources: Vec<Hypocentre> = batch.iter().map(|&position| Hypocentre { position, depth_km }).collect();
         estimates.extend(surface.estimates(&sources)?);
     }

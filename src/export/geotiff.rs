@@ -63,6 +63,12 @@ pub(crate) fn geotiff(grid: &Grid, values: &[f32], info: &RasterInfo) -> Result<
     framed_geotiff(&Frame::of(grid), values, info)
 }
 
+/// GDAL takes some 25 ms to start. This lets an idle thread spend them early; any failure will come up again.
+pub(crate) fn start_gdal() {
+    let frame = Frame { columns: 1, rows: 1, first_x: 0.0, first_y: 0.0, step: 1.0, wkt: WGS84.to_owned() };
+    let _ = frame.dataset(&[0.0]);
+}
+
 /// [`geotiff`] in any coordinate system.
 pub(crate) fn framed_geotiff(frame: &Frame, values: &[f32], info: &RasterInfo) -> Result<Vec<u8>, GdalError> {
     cloud_optimised(&described(frame, values, info)?)

@@ -6,11 +6,12 @@ use serde_json::{Value, json};
 
 use super::{ExportError, SIGN_CONVENTION, station_files::Gridded};
 use crate::{
+    covariance::Prior,
     earth::Phase,
     files::{FileError, write_bytes},
-    kriging::Noise,
+    kriging::Settings,
     numeric::stats::rms,
-    residuals::time_jumps,
+    residuals::{Selection, origin_error_s2, time_jumps},
     surface::{FORMAT_VERSION, GridPlan, GridRequest, Model},
 };
 
@@ -55,8 +56,8 @@ pub(super) fn write(
         "base_model": recipe.base_model.name,
         "background_model": recipe.background.as_ref().map(|background| background.name()),
         "inputs": recipe.inputs,
-        "selection": recipe.selection,
-        "settings": recipe.settings,
+        "selection": selection(&recipe.selection),
+        "settings": settings(&recipe.settings),
         "grid_options": request,
         "grid": plan.grid,
         "levels": plan.levels,
@@ -68,6 +69,44 @@ pub(super) fn write(
     Ok(write_bytes(&folder.join(FILE_NAME), format!("{manifest:#}\n").as_bytes())?)
 }
 
+/// Keys are the options' names, with their units.
+fn selection(selection: &Selection) -> Value {
+    json!({
+        "select": selection.rule.map(|rule| format!("{}/{}", rule.min_stations, rule.max_gap_deg)),
+        "max_depth_km": selection.max_depth_km,
+        "min_distance_deg": selection.min_distance_deg,
+        "max_distance_deg": selection.max_distance_deg,
+        "max_residual_s": selection.max_residual_s,
+        "drop_crossovers": selection.drop_crossovers,
+        "drop_scattered": selection.drop_scattered,
+    })
+}
+
+fn settings(settings: &Settings) -> Value {
+    json!({
+        "method": settings.method.name(),
+        "variogram": settings.variogram.to_string(),
+        "prior": settings.prior.as_ref().map(|prior| json!({ "correlation": prior.correlation, "layers": layers(prior) })),
+        "correlation_length_km": settings.correlation_length_km,
+        "frequency_hz": settings.frequency_hz,
+        "decluster": settings.decluster,
+        "robust": settings.robust,
+    })
+}
+
+fn layers(prior: &Prior) -> Vec<Value> {
+    let layers = prior.layers.iter().map(|layer| {
+        json!({
+            "bottom_km": layer.bottom_km,
+            "sigma_percent": rounded(layer.typical.sigma_percent),
+            "horizontal_km": layer.typical.horizontal_km.round(),
+            "vertical_km": layer.typical.vertical_km,
+            "varies_by_place": layer.varies_by_place(),
+        })
+    });
+    layers.collect()
+}
+
 fn rounded(value: f64) -> f64 {
     (value * 1e4).round() / 1e4
 }
@@ -76,22 +115,15 @@ fn rounded(value: f64) -> f64 {
 pub(crate) fn fit_summary(model: &Model) -> Value {
     let (fit, readings) = (&model.fit, &model.residuals.readings);
     let origin = fit.noise.new_origin_variances(None);
-    let layers = fit.paths.as_ref().map(|paths| {
-        let layers = paths.field.equivalent_prior().layers.into_iter().map(|layer| {
-            let typical = layer.typical;
-            json!({ "bottom_km": layer.bottom_km, "sigma_percent": rounded(typical.sigma_percent), "horizontal_km": typical.horizontal_km.round(), "vertical_km": typical.vertical_km })
-        });
-        layers.collect::<Vec<Value>>()
-    });
     json!({
         "pick_sigma_s": rounded(rms(readings.iter().map(|reading| fit.noise.pick_variance_s2(reading).sqrt()))),
-        "event_sigma_s": rounded(rms(readings.iter().map(|reading| Noise::event_variance_s2(origin, reading.gradient_s_km).sqrt()))),
+        "event_sigma_s": rounded(rms(readings.iter().map(|reading| origin_error_s2(origin, reading.gradient_s_km).sqrt()))),
         "origin_time_sigma_s": rounded(origin[3].sqrt()),
         "epicentre_sigma_km": rounded(origin[0].sqrt()),
         "depth_sigma_km": rounded(origin[2].sqrt()),
         "local_sigma_s": rounded(fit.variogram.sill_s2().sqrt()),
         "variogram": fit.variogram.to_string(),
-        "layers": layers,
+        "layers": fit.paths.as_ref().map(|paths| layers(&paths.field.equivalent_prior())),
     })
 }
 

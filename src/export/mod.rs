@@ -16,7 +16,7 @@ mod validation_file;
 use accuracy::Accuracy;
 pub(crate) use delivery::{Delivered, Delivery, FormatError};
 pub(crate) use folder::{Access, Folder, Results};
-pub(crate) use geotiff::{RasterInfo, geotiff};
+pub(crate) use geotiff::{RasterInfo, geotiff, start_gdal};
 pub(crate) use gis::{export_geotiff, export_netcdf};
 pub(crate) use gridding::{GridJob, Run, Shard, raster_bytes};
 pub(crate) use locators::{

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
+use gdal::{Dataset, DatasetOptions};
+
 use super::{
     ExportError, NamedFile, RasterInfo, SIGN_CONVENTION,
     geotiff::{Frame, framed_geotiff},
     gis::{Quantity, ValueRange},
 };
 use crate::{
-    files::{TableWriter, fixed},
+    files::{FileError, TableWriter, fixed},
     surface::{GridPlan, Level, Model, Rasters, Surface},
 };
 
@@ -20,6 +22,18 @@ pub(crate) struct Gridded {
     pub stem: String,
     /// Where that folder is now.
     pub folder: PathBuf,
+}
+
+impl Gridded {
+    pub(crate) fn open(&self, level: &Level, quantity: Quantity) -> Result<Dataset, ExportError> {
+        // GDAL would take the start of some relative paths for a driver's name.
+        let path = std::path::absolute(self.folder.join(quantity.file_name(level, "tif")))
+            .map_err(FileError::on("find", &self.folder))?;
+        // Naming no siblings spares a listing of the folder, and keeps out statistics that a GIS has left there.
+        let options =
+            DatasetOptions { allowed_drivers: Some(&["GTiff"]), sibling_files: Some(&[]), ..DatasetOptions::default() };
+        Ok(Dataset::open_ex(path, options)?)
+    }
 }
 
 /// The rasters of every level with their styles, and the variogram.

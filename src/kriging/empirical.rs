@@ -6,15 +6,13 @@ use super::points::point_of;
 use crate::{
     earth::Hypocentre,
     numeric::stats::{mean, robust_sigma},
-    residuals::{Residuals, cluster},
+    residuals::{REPEAT_RADIUS_KM, Residuals, cluster},
 };
 
 /// A million pairs show a variogram as well as all of them would.
 const MAX_READINGS: usize = 1500;
 const LAG_EDGES_KM: [f64; 15] =
     [5.0, 10.0, 20.0, 35.0, 50.0, 75.0, 100.0, 150.0, 200.0, 300.0, 450.0, 700.0, 1000.0, 1500.0, 2500.0];
-/// Events this close to a cluster's first are within 20 km of each other.
-const REPEAT_RADIUS_KM: f64 = 10.0;
 const MIN_BIN_READINGS: usize = 20;
 
 /// Pairs of readings at about one separation.

@@ -7,7 +7,7 @@ use super::{ReadingFit, robust::Weighting};
 use crate::{
     earth::Phase,
     numeric::stats::{Z_90, mean, median, quantile},
-    residuals::{GroundTruth, GtBasis, Reading, Residuals},
+    residuals::{GroundTruth, GtBasis, Reading, Residuals, origin_error_s2},
 };
 
 /// Pick variance grows with distance up to here, through the emergent regional arrivals.
@@ -108,13 +108,21 @@ impl Noise {
         }
         let readings = || residuals.readings.iter();
         let most_s2 = ATYPICAL_RATIO * median(readings().map(|reading| self.pick_variance_s2(reading)));
-        self.typical_stated_s2 = mean(readings().map(|reading| self.stated_s2(reading).min(most_s2)));
-        self.typical_origin = [0, 1, 2, 3].map(|part| {
-            let variances =
-                || readings().map(|reading| self.origin_variances(residuals.source_of(reading).ground_truth)[part]);
+        // Where nothing is fitted, a reading's sigma holds its origin's error too, and the two are taken apart here.
+        let origin = |reading: &Reading| match residuals.source_of(reading) {
+            source if self.given && source.widens(reading) => source.ground_truth.implied_variances(),
+            source => self.origin_variances(source.ground_truth),
+        };
+        let stated_s2 = |reading: &Reading| {
+            let held_s2 = if self.given { origin_error_s2(origin(reading), reading.gradient_s_km) } else { 0.0 };
+            (self.stated_s2(reading) - held_s2).clamp(0.0, most_s2)
+        };
+        let typical_origin = [0, 1, 2, 3].map(|part| {
+            let variances = || readings().map(|reading| origin(reading)[part]);
             let most = ATYPICAL_RATIO * median(variances());
             mean(variances().map(|variance| variance.min(most)))
         });
+        (self.typical_stated_s2, self.typical_origin) = (mean(readings().map(stated_s2)), typical_origin);
         let needed_factor = |(index, reading): (usize, &Reading)| {
             let miss_s = reading.unexplained_s() - f64::from(fits[index].held_out_s?);
             let pick_s2 =
@@ -135,7 +143,7 @@ impl Noise {
 
     /// What a pick's error and its origin's add to a new residual's variance.
     pub(crate) fn new_residual_variance_s2(&self, pick_s2: f64, gt_km: Option<f64>, gradient_s_km: [f64; 3]) -> f64 {
-        (1.0 + self.tail_share) * (pick_s2 + Self::event_variance_s2(self.new_origin_variances(gt_km), gradient_s_km))
+        (1.0 + self.tail_share) * (pick_s2 + origin_error_s2(self.new_origin_variances(gt_km), gradient_s_km))
     }
 
     fn stated_s2(&self, reading: &Reading) -> f64 {
@@ -186,13 +194,11 @@ impl Noise {
 
     /// [`Noise::origin_variances`] of a new event: at a GT level, or typical of the bulletin.
     pub(crate) fn new_origin_variances(&self, gt_km: Option<f64>) -> Vector4<f64> {
-        let noise = if self.given { Self::starting(Phase::P) } else { *self };
-        gt_km.map_or(self.typical_origin.into(), |km| noise.origin_variances(GroundTruth::stated(km)))
-    }
-
-    /// The variance that an origin's errors give to a time with this gradient.
-    pub(crate) fn event_variance_s2(origin_variances: Vector4<f64>, [north, east, down]: [f64; 3]) -> f64 {
-        origin_variances.dot(&Vector4::new(north * north, east * east, down * down, 1.0))
+        match gt_km.map(GroundTruth::stated) {
+            None => self.typical_origin.into(),
+            Some(level) if self.given => level.implied_variances(),
+            Some(level) => self.origin_variances(level),
+        }
     }
 
     /// A reading's delay for one standard deviation of each of its origin's errors.

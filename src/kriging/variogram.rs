@@ -51,6 +51,17 @@ impl Shape {
         }
     }
 
+    /// As `--variogram` reads it.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Exponential => "exponential",
+            Self::Gaussian => "gaussian",
+            Self::Spherical => "spherical",
+            Self::Matern32 => "matern:nu=1.5",
+            Self::Matern52 => "matern:nu=2.5",
+        }
+    }
+
     fn named(name: &str, nu: Option<f64>) -> Result<Self, String> {
         match (name.trim().to_lowercase().as_str(), nu) {
             ("exponential", None) | ("matern", Some(0.5)) => Ok(Self::Exponential),
@@ -145,13 +156,8 @@ impl Variogram {
 impl fmt::Display for Variogram {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, structure) in self.structures.iter().enumerate() {
-            let name = match structure.shape {
-                Shape::Exponential => "exponential:",
-                Shape::Gaussian => "gaussian:",
-                Shape::Spherical => "spherical:",
-                Shape::Matern32 => "matern:nu=1.5,",
-                Shape::Matern52 => "matern:nu=2.5,",
-            };
+            let name = structure.shape.name();
+            let name = format!("{name}{}", if name.contains(':') { ',' } else { ':' });
             write!(
                 f,
                 "{}{name}sill={:.4},range={}",
@@ -170,6 +176,15 @@ impl fmt::Display for Variogram {
 pub(crate) enum VariogramChoice {
     Fitted(Shape),
     Given(Variogram),
+}
+
+impl fmt::Display for VariogramChoice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Fitted(shape) => f.write_str(shape.name()),
+            Self::Given(variogram) => variogram.fmt(f),
+        }
+    }
 }
 
 impl FromStr for VariogramChoice {
@@ -228,7 +243,9 @@ mod tests {
         let text = "matern:nu=2.5,sill=1.0000,range=50+spherical:sill=0.2500,range=300,nugget=0.5000";
         let Ok(VariogramChoice::Given(variogram)) = text.parse() else { panic!("not read") };
         assert_eq!((variogram.to_string().as_str(), variogram.semivariance_s2(1e4)), (text, 1.75));
-        assert_eq!("gaussian".parse(), Ok(VariogramChoice::Fitted(Shape::Gaussian)));
+        for choice in [Shape::Gaussian, Shape::Matern52].map(VariogramChoice::Fitted) {
+            assert_eq!(choice.to_string().parse(), Ok(choice));
+        }
     }
 
     #[test]

@@ -131,7 +131,7 @@ fn read_map(path: &Path, quantity: Quantity) -> Result<ValueMap, Box<dyn std::er
     Ok(ValueMap { quantity, corner: Position { lat: top, lon: west }, lon_step_deg, lat_step_deg, columns, values })
 }
 
-/// The file for a prior's typical values. What varies by place is left out.
+/// A prior's file. A raster cannot be in it, so a comment stands in its place.
 pub(crate) fn prior_text(prior: &Prior) -> String {
     prior_text_with_rasters(prior, &[])
 }
@@ -144,10 +144,24 @@ pub(crate) fn prior_text_with_rasters(prior: &Prior, sigma_rasters: &[String]) -
         Correlation::Exponential => "exponential",
         Correlation::Gaussian => "gaussian",
     };
-    prior.layers.iter().fold(format!("correlation = \"{correlation}\"\n"), |text, Layer { bottom_km, typical, .. }| {
-        format!(
-            "{text}\n[[layer]]\nbottom_km = {bottom_km}\nsigma_percent = {:.3}\nhorizontal_km = {:.0}\nvertical_km = {}\n{}",
-            typical.sigma_percent, typical.horizontal_km, typical.vertical_km, rasters.next().unwrap_or_default()
-        )
-    })
+    let mut text = format!("correlation = \"{correlation}\"\n");
+    for Layer { bottom_km, typical, maps, areas } in &prior.layers {
+        text += &format!(
+            "\n[[layer]]\nbottom_km = {bottom_km}\nsigma_percent = {:.3}\nhorizontal_km = {:.0}\nvertical_km = {}\n{}",
+            typical.sigma_percent,
+            typical.horizontal_km,
+            typical.vertical_km,
+            rasters.next().unwrap_or_default()
+        );
+        for map in maps {
+            text +=
+                &format!("# This layer also has a {}_raster; name its file here.\n", map.quantity.key_and_limits().0);
+        }
+        for Area { corners, values } in areas {
+            let polygon: Vec<[f64; 2]> = corners.iter().map(|corner| [corner.lon, corner.lat]).collect();
+            text += &format!("\n[[layer.area]]\npolygon = {polygon:?}\n");
+            text.extend(values.iter().map(|(quantity, value)| format!("{} = {value}\n", quantity.key_and_limits().0)));
+        }
+    }
+    text
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::Dropped;
 use crate::{
-    bulletin::Bulletin,
+    bulletin::{Bulletin, bare_name},
     earth::{Arrival, EARTH_RADIUS_KM, Phase, SourceRays},
 };
 
@@ -35,7 +35,7 @@ pub(crate) fn first_picks(bulletin: &Bulletin, phase: Phase) -> Vec<Result<usize
 /// Whether a pick named as a crustal wave (Pg, Pb, Sg, Sb) is just that, where the mantle wave came clearly
 /// earlier and was missed.
 pub(crate) fn is_late_crustal_wave(phase_name: &str, residual_s: f64, rays: &SourceRays, first: &Arrival) -> bool {
-    if !phase_name.ends_with(['g', 'G', 'b', 'B', '*']) {
+    if !bare_name(phase_name).ends_with(['g', 'G', 'b', 'B', '*']) {
         return false;
     }
     let (model, phase) = (rays.times().model(), rays.times().phase());

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Dropped, Entry, Listing, Reading, Residuals, cluster, group};
+use super::{Dropped, Entry, Listing, REPEAT_RADIUS_KM, Reading, Residuals, cluster, group};
 use crate::{
     bulletin::Time,
     earth::{Phase, RayCache, TravelTimes},
@@ -11,8 +11,6 @@ use crate::{
 
 /// A later branch is near its crossover while it lags the first arrival by this much, for P.
 const CROSSOVER_LAG_S: std::ops::Range<f64> = 1.5..6.0;
-/// Events this close to a cluster's first one repeat its paths.
-const REPEAT_RADIUS_KM: f64 = 10.0;
 const MIN_REPEATS: usize = 3;
 /// A jump needs this many readings on each side, this size, and this many standard errors.
 const JUMP_READINGS: usize = 10;

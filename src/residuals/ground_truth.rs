@@ -1,6 +1,6 @@
 //! How well each event's position is known.
 
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::{Matrix3, Vector3, Vector4};
 use serde::{Deserialize, Serialize};
 
 use super::{NetworkRule, Reading};
@@ -12,6 +12,13 @@ const LOOSE_RULE_KM: f64 = 25.0;
 const WORST_KM: f64 = 100.0;
 /// Pick and model error of a routine location's readings.
 const ROUTINE_SIGMA_S: f64 = 1.0;
+/// The origin-time error that goes with each km of mislocation.
+pub(crate) const ORIGIN_SIGMA_S_PER_KM: f64 = 0.05;
+
+/// The variance that an origin's errors north, east, down and in time give to a time with this gradient.
+pub(crate) fn origin_error_s2(origin_variances: Vector4<f64>, [north, east, down]: [f64; 3]) -> f64 {
+    origin_variances.dot(&Vector4::new(north * north, east * east, down * down, 1.0))
+}
 
 /// A ground-truth (GT) level: the epicentre is within `km` of the truth, 9 times in 10.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -55,6 +62,11 @@ impl GroundTruth {
     /// The error along any one direction.
     pub(crate) fn sigma_km(self) -> f64 {
         self.km / RADIUS_90
+    }
+
+    /// Of the origin's errors north, east, down and in time, before any fit.
+    pub(crate) fn implied_variances(self) -> Vector4<f64> {
+        Vector4::new(1.0, 1.0, 0.0, ORIGIN_SIGMA_S_PER_KM.powi(2)) * self.sigma_km().powi(2)
     }
 
     /// The level that an event's network earns. `gap_deg` is the bulletin's, which may count stations we lack.

@@ -5,19 +5,18 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::{
-    DEFAULT_DEPTH_KM, Dropped, GroundTruth, GtBasis, Reading, Residuals, Selection, Source, first_picks, grooming,
-    ground_truth::widest_gap_deg, group, is_late_crustal_wave,
+    Dropped, GroundTruth, GtBasis, Reading, Residuals, Selection, Source, first_picks, grooming,
+    ground_truth::{origin_error_s2, widest_gap_deg},
+    group, is_late_crustal_wave,
 };
 use crate::{
     bulletin::{Bulletin, Station},
-    earth::{Background, Hypocentre, Prediction, RayCache, TravelTimes},
+    earth::{Background, DEFAULT_DEPTH_KM, Hypocentre, Prediction, RayCache, TravelTimes},
     numeric::stats::median,
 };
 
 /// Assumed for a P pick until a fit says better.
 pub(crate) const PICK_SIGMA_S: f64 = 0.5;
-/// The origin-time error that goes with each km of mislocation.
-const ORIGIN_SIGMA_S_PER_KM: f64 = 0.05;
 /// With fewer readings, a station's median could itself be a blunder.
 const READINGS_FOR_MEDIAN: usize = 5;
 
@@ -60,13 +59,10 @@ impl<'a> Listing<'a> {
         if let Some(background) = background {
             listing.add_background(background, times);
         }
-        if let Some(limit_s) = selection.max_residual_s {
-            let medians_s = listing.station_medians_s();
-            let limit_s = limit_s * times.phase().time_scale();
-            listing.drop_where(Dropped::LargeResidual, |reading| {
-                (reading.unexplained_s() - medians_s[reading.station]).abs() > limit_s
-            });
-        }
+        let (medians_s, limit_s) = (listing.station_medians_s(), selection.max_residual_s * times.phase().time_scale());
+        listing.drop_where(Dropped::LargeResidual, |reading| {
+            (reading.unexplained_s() - medians_s[reading.station]).abs() > limit_s
+        });
         if let Some(rule) = selection.rule {
             listing.drop_where(Dropped::LargeResidual, |reading| reading.unexplained_s().abs() > rule.max_residual_s);
         }
@@ -180,11 +176,9 @@ impl<'a> Listing<'a> {
             for member in members {
                 let entry = &mut self.entries[member];
                 let Some(reading) = &mut entry.reading else { continue };
-                // A residual table's own sigma already counts the event's error.
-                if event.is_some() || reading.stated_sigma_s.is_none() && source.ground_truth.basis == GtBasis::Stated {
-                    let slowness_s_km = reading.gradient_s_km[0].hypot(reading.gradient_s_km[1]);
-                    let event_sigma_s = source.ground_truth.sigma_km() * slowness_s_km.hypot(ORIGIN_SIGMA_S_PER_KM);
-                    reading.sigma_s = reading.sigma_s.hypot(event_sigma_s);
+                if source.widens(reading) {
+                    let event_s2 = origin_error_s2(source.ground_truth.implied_variances(), reading.gradient_s_km);
+                    reading.sigma_s = reading.sigma_s.hypot(event_s2.sqrt());
                 }
                 let too_near = (reading.distance_deg < selection.min_distance_deg).then_some(Dropped::TooNear);
                 let too_far = (reading.distance_deg > selection.max_distance_deg).then_some(Dropped::TooFar);

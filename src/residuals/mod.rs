@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use decluster::{Cluster, cluster, cluster_at_most, decluster};
 pub(crate) use first_picks::{first_picks, is_late_crustal_wave};
 pub(crate) use grooming::{TimeJump, time_jumps};
-pub(crate) use ground_truth::{GroundTruth, GtBasis};
+pub(crate) use ground_truth::{GroundTruth, GtBasis, ORIGIN_SIGMA_S_PER_KM, origin_error_s2};
 pub(crate) use measure::{Entry, Listing, PICK_SIGMA_S};
 pub(crate) use selection::{Dropped, NetworkRule, Selection};
 
@@ -25,8 +25,8 @@ use crate::{
 
 /// The deepest source of the default surface.
 pub(crate) const CRUSTAL_DEPTH_KM: f64 = 40.0;
-/// The depth of a source whose depth is not given, and of the default raster.
-pub(crate) const DEFAULT_DEPTH_KM: f64 = 10.0;
+/// Events this close to a cluster's first are within 20 km of each other, and count as repeats.
+pub(crate) const REPEAT_RADIUS_KM: f64 = 10.0;
 
 /// A calibration event.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -36,6 +36,13 @@ pub(crate) struct Source {
     pub time: Option<Time>,
     pub hypocentre: Hypocentre,
     pub ground_truth: GroundTruth,
+}
+
+impl Source {
+    /// Whether a reading's `sigma_s` has this origin's error added. A residual table's own sigma already counts it.
+    pub(crate) fn widens(&self, reading: &Reading) -> bool {
+        self.time.is_some() || reading.stated_sigma_s.is_none() && self.ground_truth.basis == GtBasis::Stated
+    }
 }
 
 /// One station's first arrival from one event.

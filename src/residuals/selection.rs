@@ -14,8 +14,8 @@ pub(crate) struct Selection {
     pub max_depth_km: f64,
     pub min_distance_deg: f64,
     pub max_distance_deg: f64,
-    /// From the station's median residual, for P. `None` keeps everything.
-    pub max_residual_s: Option<f64>,
+    /// From the station's median residual, for P.
+    pub max_residual_s: f64,
     pub drop_crossovers: bool,
     pub drop_scattered: bool,
 }
@@ -31,7 +31,7 @@ impl Default for Selection {
             max_depth_km: CRUSTAL_DEPTH_KM,
             min_distance_deg: 0.0,
             max_distance_deg: MAX_DISTANCE_DEG,
-            max_residual_s: Some(Self::MAX_RESIDUAL_S),
+            max_residual_s: Self::MAX_RESIDUAL_S,
             drop_crossovers: false,
             drop_scattered: false,
         }
@@ -87,10 +87,7 @@ impl Dropped {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::OtherPhase => "other_phase",
-            Self::Unplaced(Unplaced::Unknown) => "unknown_station",
-            Self::Unplaced(Unplaced::OutsideEpoch) => "outside_station_epoch",
-            Self::Unplaced(Unplaced::Ambiguous) => "ambiguous_station",
-            Self::Unplaced(Unplaced::DistanceMismatch) => "distance_mismatch",
+            Self::Unplaced(reason) => reason.name(),
             Self::RejectedInTable => "rejected_in_table",
             Self::LaterPick => "later_pick",
             Self::NotFirstArrival => "not_first_arrival",

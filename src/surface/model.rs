@@ -9,8 +9,8 @@ use crate::{
     bulletin::{InputFile, Station},
     earth::{Background, Model1d, Phase, Site, TravelTimes},
     files::sha256,
-    kriging::{self, Fit, Host, KrigingError, Method, Settings},
-    residuals::{Reading, Residuals, Selection},
+    kriging::{self, Fit, Host, KrigingError, LagBin, Method, Settings},
+    residuals::{Residuals, Selection},
 };
 
 /// Another list's station is the model's if it has its name or code and stands within this distance.
@@ -75,15 +75,15 @@ impl Model {
         Ok(Self { fingerprint: recipe.fingerprint(&residuals), recipe, residuals, fit, times: times.into() })
     }
 
-    /// Those of the same readings that pass, fitted by another method; or `None` if this model already is by that one.
+    /// Those of the same readings whose indices pass, fitted by another method; or `None` if this model already is by that one.
     pub(crate) fn refitted_by(
         &self,
         method: Method,
-        keep: impl Fn(&Reading) -> bool,
+        keep: impl Fn(usize) -> bool,
         host: Host<'_>,
     ) -> Result<Option<Self>, KrigingError> {
         let recipe = Recipe { settings: Settings { method, ..self.recipe.settings.clone() }, ..self.recipe.clone() };
-        let refit = || Self::fit(recipe, self.residuals.keeping(|index| keep(&self.residuals.readings[index])), host);
+        let refit = || Self::fit(recipe, self.residuals.keeping(keep), host);
         (method != self.recipe.settings.method).then(refit).transpose()
     }
 
@@ -134,6 +134,18 @@ impl Model {
     /// The surface of a station from another list: its own if the model knows it, else that of a new site.
     pub(crate) fn surface_of(&self, station: &Station) -> Surface<'_> {
         self.index_of(station).map_or_else(|| self.surface_at(station.site), |index| self.surface(index))
+    }
+
+    /// Of what the local term and the picks' errors have to explain, among these readings.
+    pub(crate) fn empirical_variogram(&self, readings: impl Iterator<Item = usize>) -> Vec<LagBin> {
+        let value = |index: usize| {
+            let (reading, fit) = (&self.residuals.readings[index], &self.fit.readings[index]);
+            (
+                self.residuals.source_of(reading).hypocentre,
+                reading.unexplained_s() - f64::from(fit.path_s + fit.event_s),
+            )
+        };
+        kriging::empirical_variogram(&readings.map(value).collect::<Vec<_>>())
     }
 
     /// For each reading: its residual less the correction at its source, and less its event's fitted error.

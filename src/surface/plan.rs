@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Model, Surface};
 use crate::{
-    earth::{Grid, GridError, Hypocentre, Phase, Position, Region},
+    earth::{DEFAULT_DEPTH_KM, Grid, GridError, Hypocentre, Phase, Position, Region},
     kriging::KrigingError,
-    residuals::{DEFAULT_DEPTH_KM, Residuals},
+    residuals::Residuals,
 };
 
 const MARGIN_DEG: f64 = 1.0;
@@ -23,7 +23,7 @@ const NETWORK_NODES: usize = 4_000_000;
 /// More listed stations without data than this is a registry, not a network.
 const MAX_IDLE_STATIONS: usize = 200;
 /// Nodes are computed in bands of about this many, so that memory does not grow with the raster.
-const BAND_NODES: usize = 400_000;
+pub(crate) const BAND_NODES: usize = 400_000;
 
 /// What the user asked for. Whatever is missing is chosen from the data.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

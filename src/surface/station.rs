@@ -7,7 +7,7 @@ use super::Model;
 use crate::{
     covariance::KernelTracer,
     earth::{Hypocentre, Prediction, Site, StationDelays},
-    kriging::{Estimate, KrigingError, LagBin, LocalTerm, StationPaths, Variogram, empirical_variogram},
+    kriging::{Estimate, KrigingError, LagBin, LocalTerm, StationPaths, Variogram},
 };
 
 /// Paths whose covariances are computed together, which saves reading the posterior's matrix for each.
@@ -114,14 +114,10 @@ impl<'a> Surface<'a> {
         )
     }
 
-    /// Of what the local term and the picks' errors have to explain.
     pub(crate) fn empirical_variogram(&self) -> Vec<LagBin> {
-        let (residuals, fits) = (&self.model.residuals, &self.model.fit.readings);
-        let own = residuals.readings.iter().zip(fits).filter(|(reading, _)| Some(reading.station) == self.station);
-        let values = own.map(|(reading, fit)| {
-            (residuals.source_of(reading).hypocentre, reading.unexplained_s() - f64::from(fit.path_s + fit.event_s))
-        });
-        empirical_variogram(&values.collect::<Vec<_>>())
+        let readings = &self.model.residuals.readings;
+        self.model
+            .empirical_variogram((0..readings.len()).filter(|&index| Some(readings[index].station) == self.station))
     }
 
     /// For each source, the covariance of its corrections' errors at some stations of one model.

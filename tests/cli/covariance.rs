@@ -131,3 +131,13 @@ fn a_faulty_prior_is_refused_by_name() {
     scratch.expect(1, &format!("{EXAMPLE} --prior negative.toml")).says(&["layer 1", "sigma_percent = -2"]);
     scratch.expect(2, &format!("{EXAMPLE} --prior G")).says(&["'G'", "A to F"]);
 }
+
+#[test]
+fn a_printed_prior_keeps_its_polygons() {
+    let scratch = Scratch::new();
+    scratch.write("given.toml", include_str!("../../stations/prior.toml"));
+    scratch.write("printed.toml", scratch.run("covariance --prior given.toml --print-prior").stdout);
+    let sigmas =
+        |prior: &str| scratch.run(&format!("covariance --prior {prior} --event 33/85/10 --distances 1/5/2")).stdout;
+    assert!(sigmas("printed.toml") == sigmas("given.toml") && sigmas("given.toml") != sigmas("E"));
+}

@@ -34,7 +34,8 @@ fn members_that_all_scale_the_model_give_that_share_of_the_time() {
     assert!(uncorrelated.number("sigma_s") < 0.9 * maximal.number("sigma_s"));
 
     let sigma_at = |lat: f64| {
-        scratch.tool("gdallocationinfo", &format!("-valonly -geoloc ensemble/MID/P.maximal-sigma.tif 104 {lat}"))
+        scratch
+            .tool("gdallocationinfo", &format!("-valonly -geoloc ensemble/MID/P.ensemble-maximal-sigma.tif 104 {lat}"))
     };
     assert_close(sigma_at(36.0).trim().parse().unwrap(), run.rows()[4].number("sigma_s"), 0.02);
     assert_eq!(sigma_at(37.5).trim(), "nan");
@@ -48,7 +49,7 @@ fn the_result_serves_as_a_background_and_a_prior() {
         .write("stations.csv", STATIONS)
         .write("paths.csv", "station,lat,lon\nMID,34,107.6\n");
     let traced = scratch.run("ensemble --members members.csv --profile 34/104/34/107.6 --case maximal").rows();
-    scratch.run("fit --stations stations.csv --background ensemble/P.ensemble-median.csv --prior ensemble/P.maximal-prior.toml --variogram exponential:sill=0.0001,range=100,nugget=0.1");
+    scratch.run("fit --stations stations.csv --background ensemble/P.ensemble-median.csv --prior ensemble/P.ensemble-maximal-prior.toml --variogram exponential:sill=0.0001,range=100,nugget=0.1");
     let predicted = &scratch.run("predict surfaces paths.csv").rows()[0];
     assert_close(predicted.number("correction_s"), 0.0, 0.02);
     // A prior's crust and mantle are independent, and these members' are not: a quarter of the time is in the crust.

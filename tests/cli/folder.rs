@@ -208,6 +208,10 @@ fn a_wrong_call_exits_with_2_before_any_folder_is_made() {
         scratch.expect(2, &format!("build {FIJI} --out out {options}")).says(&[cause]);
     }
     assert!(!scratch.path("out").exists());
+    scratch.run(&format!("fit {FIJI} {GIVEN} --out out"));
+    for call in ["grid out --only NONE", "grid out --spacing 0.0002", "locate {FIJI} --surfaces out --model iasp91"] {
+        scratch.expect(2, &call.replace("{FIJI}", FIJI));
+    }
 }
 
 #[test]

@@ -88,14 +88,11 @@ fn the_posterior_covariance_agrees_with_predict_and_is_far_below_the_priors() {
 #[test]
 fn the_fitted_error_curve_follows_the_empirical_one() {
     let curve = FITTED.run("covariance --surfaces out --error-curve").rows();
-    let sampled: Vec<&Row> = curve
-        .iter()
-        .filter(|row| row.number("readings") > 400.0 && !row.text("empirical_sigma_s").is_empty())
-        .collect();
+    let sampled: Vec<&Row> =
+        curve.iter().filter(|row| row.number("readings") > 400.0 && !row.text("model_sigma_s").is_empty()).collect();
     assert!(
         sampled.len() > 5
-            && rms(sampled.iter().map(|row| (row.number("fitted_sigma_s") / row.number("empirical_sigma_s")).ln()))
-                < 0.4,
+            && rms(sampled.iter().map(|row| (row.number("fitted_sigma_s") / row.number("model_sigma_s")).ln())) < 0.4,
         "{curve:?}"
     );
 }
@@ -152,7 +149,7 @@ fn the_example_configuration_and_prior_build() {
         scratch.write(name, std::fs::read(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(name)).unwrap());
     }
     scratch.run("build --config stations/asia.toml --prior stations/prior.toml --only LSA --spacing 1");
-    // Both sources are 4 degrees from Lhasa, and the northern path stays within the rougher crust of Tibet.
+    // Both sources are about 4.5 degrees from Lhasa, and only the northern is in the rougher crust of Tibet.
     let [tibet_s2, bengal_s2] =
         [34.0, 25.0].map(|lat| scratch.raster_value("surfaces/asia/LSA/P.variance.tif", lat, 91.0));
     assert!(tibet_s2 > 1.2 * bengal_s2, "{tibet_s2} {bengal_s2}");

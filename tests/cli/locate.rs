@@ -227,7 +227,7 @@ fn sensitivity_follows_from_slowness() {
 fn the_demo_ends_with_its_before_and_after_table() {
     let scratch = Scratch::new();
     let table = scratch.run("demo").says(&["Simulated"]).rows();
-    assert!(table[1].number("median_mislocation_km") < table[0].number("median_mislocation_km") / 2.0);
+    assert!(table[1].number("median_km") < table[0].number("median_km") / 2.0);
     assert!(
         ["ULN/P.correction.tif", "report.html", "manifest.json"]
             .iter()

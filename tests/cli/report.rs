@@ -131,7 +131,7 @@ fn s_has_the_front_page_only_until_there_is_a_p_model() {
     assert_eq!(phase("out/report.html"), "S");
     scratch.run(&format!("{BUILD} --spacing 1 --out out"));
     scratch.run("report out --phase S");
-    assert_eq!([phase("out/report.html"), phase("out/report.S.html")], ["P", "S"]);
+    assert_eq!([phase("out/report.html"), phase("out/S.report.html")], ["P", "S"]);
 }
 
 #[test]

@@ -133,7 +133,7 @@ fn events_are_graded_and_the_papers_rules_select_them() {
         order.map(|event| first_of(&rows, event).text("gt_basis")),
         ["stated", "network", "network", "network", "estimated"]
     );
-    assert_eq!(order.map(|event| first_of(&rows, event).number("gt_level_km"))[..4], [2.0, 5.0, 20.0, 25.0]);
+    assert_eq!(order.map(|event| first_of(&rows, event).number("gt_km"))[..4], [2.0, 5.0, 20.0, 25.0]);
     assert!(order.map(|event| first_of(&rows, event).number("sigma_s")).is_sorted_by(|a, b| a < b));
 
     for (rule, expected, of_7_s) in [
@@ -234,4 +234,43 @@ fn a_pick_with_a_huge_sigma_does_not_widen_the_errors_of_new_ones() {
     });
     assert_close(with_huge_s / plain_s, 1.0, 0.1);
     scratch.expect(1, "validate out --phase S").says(&["no fitted S model"]);
+}
+
+#[test]
+fn a_guessed_gt_level_is_not_read_back_as_stated_and_a_null_residual_is_no_damage() {
+    let mut planted = Planted::default();
+    planted.event("known", 10.0, "3,", ring(6, 360, 5.0));
+    planted.event("guessed", 10.0, ",", ring(6, 360, 5.0));
+    let scratch = planted.write();
+    scratch.write("r.csv", scratch.run("residuals b").stdout);
+    let again = scratch.run("residuals r.csv --stations b/stations.csv").rows();
+    assert_eq!(["known", "guessed"].map(|event| first_of(&again, event).text("gt_basis")), ["stated", "estimated"]);
+    scratch.write("n.csv", "station,lat,lon,residual_s\nD5A0,1,1,NA\nD5A0,1,2,-999\nD5A0,1,3,\nD5A0,1,4,0.5\n");
+    assert_eq!(scratch.run("residuals n.csv --stations b/stations.csv --strict").rows().len(), 1);
+}
+
+#[test]
+fn a_mark_of_doubt_does_not_make_a_late_crustal_wave_first() {
+    let mut planted = Planted::default();
+    planted.event("one", 10.0, ",", [(4.0, 0.0, "Pg?", 14.0), (4.0, 90.0, "(Pg)", 14.0), (4.0, 180.0, "Pg?", 0.0)]);
+    assert_eq!(
+        statuses(&planted.write().run("residuals b").rows()),
+        ["not_first_arrival", "not_first_arrival", "used"]
+    );
+}
+
+#[test]
+fn under_a_given_variogram_a_gt_level_replaces_the_bulletins_own_origin_error() {
+    let mut planted = Planted::default();
+    planted.event("one", 10.0, "20,", ring(6, 360, 5.0));
+    let scratch = planted.write();
+    scratch.run("fit b --out out --variogram exponential:sill=1,range=100,nugget=0.1");
+    scratch.write("paths.csv", "station,lat,lon,gt_km\nD5A0,0,0,\nD5A0,0,0,20\nD5A0,0,0,0\n");
+    let rows = scratch.run("predict out paths.csv").rows();
+    let noise_s2 = |row: usize| rows[row].number("total_sigma_s").powi(2) - rows[row].number("sigma_s").powi(2);
+    let reading_s2 = scratch.run("residuals b").rows()[0].number("sigma_s").powi(2);
+    assert_close(noise_s2(0), 0.1 + reading_s2, 0.01);
+    assert_close(noise_s2(1), 0.1 + reading_s2, 0.01);
+    // The nugget, and the 0.5 s that a pick is assumed to have.
+    assert_close(noise_s2(2), 0.1 + 0.25, 0.01);
 }

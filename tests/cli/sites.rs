@@ -32,7 +32,7 @@ fn a_station_that_moved_is_two_sites() {
 #[test]
 fn epochs_at_one_place_are_one_site_and_a_pick_between_them_has_none() {
     let (messages, picks) = alfa("locoo3d", &["ALFA,36.5,10.25,,,2010-01-01\nALFA,36.5001,10.25,,2011-04-10,"]);
-    assert_eq!(picks, ["ALFA,outside_epoch", "ALFA,36.5"]);
+    assert_eq!(picks, ["ALFA,outside_station_epoch", "ALFA,36.5"]);
     assert!(messages.contains("no epoch in the station list covers the time: ALFA"), "{messages}");
 }
 
@@ -43,7 +43,7 @@ fn one_code_at_two_places_is_told_apart_by_network_or_distance_or_refused() {
     assert_eq!(alfa("bulletin.xml", &["ALFA,36.52,10.25,YY,,\nALFA,36.5,10.25,XX,,"]).1, ["ALFA,36.5"; 2]);
     for lists in [vec![far], far.lines().collect()] {
         let (messages, picks) = alfa("locoo3d", &lists);
-        assert_eq!(picks, ["ALFA,ambiguous_site"; 2]);
+        assert_eq!(picks, ["ALFA,ambiguous_station"; 2]);
         assert!(messages.contains("several places") && messages.contains("): ALFA"), "{messages}");
     }
 }
@@ -102,4 +102,15 @@ fn the_output_of_residuals_reads_as_a_residual_table_and_finds_its_sites_again()
     };
     assert!(used(&first).iter().any(|row| row.starts_with("ALFA@2011-04-05")), "{}", first.stdout);
     assert_eq!(used(&again), used(&first));
+}
+
+#[test]
+fn a_converted_site_keeps_the_code_that_locators_know_it_by() {
+    let scratch = with_fixtures();
+    let epochs = "ALFA,36.5,10.25,2001-01-01,2011-04-04\nALFA,36.505,10.25,2011-04-05,";
+    scratch.write("list.csv", format!("station,lat,lon,start,end\n{epochs}"));
+    scratch.run("convert locoo3d --stations list.csv --out converted");
+    scratch.run("fit converted --out out --variogram exponential:sill=1,range=100 --spacing 1");
+    scratch.run("export out --format nonlinloc --out grids");
+    assert!(scratch.path("grids/ak135.P.ALFA.time.hdr").exists());
 }

@@ -1,9 +1,10 @@
 //! What users have stored must open in every later version, by the command and by the library.
 //!
-//! `tests/fixtures/format-1` is an output folder of format version 1, from a small simulated bulletin: P by the joint
-//! method over a 3-D background, and S by the station method. It is never to be made again.
+//! `tests/fixtures/format-1` holds output folders of format version 1, from a small simulated bulletin. `folder` has P
+//! by the joint method over a 3-D background, and S by the station method. `waves` has P with Fresnel zones, a Moho
+//! map and a prior with a raster. They are never to be made again.
 
-use std::{fs, path::Path};
+use std::{collections::BTreeSet, fs, path::Path};
 
 use sssc::{ErrorKind, Phase, Source, Surfaces};
 
@@ -29,10 +30,10 @@ fn format_1() -> Scratch {
 #[test]
 fn format_1_gives_the_answers_that_it_gave_when_it_was_written() {
     let scratch = format_1();
-    for phase in ["P", "S"] {
+    for (folder, phase, answers) in [("folder", "P", "P"), ("folder", "S", "S"), ("waves", "P", "waves")] {
         let (then, now) = (
-            rows(&scratch.read(&format!("{phase}.expected.csv"))),
-            scratch.run(&format!("predict folder {phase}.expected.csv --phase {phase}")).rows(),
+            rows(&scratch.read(&format!("{answers}.expected.csv"))),
+            scratch.run(&format!("predict {folder} {answers}.expected.csv --phase {phase}")).rows(),
         );
         assert!(then.len() > 10);
         for (then, now) in then.iter().zip(now) {
@@ -59,6 +60,25 @@ fn every_command_that_takes_a_folder_opens_format_1() {
     }
 }
 
+/// The paths of all keys.
+fn keys(value: &serde_json::Value) -> BTreeSet<String> {
+    let in_list = value.as_array().into_iter().flatten().flat_map(keys);
+    let in_object =
+        value.as_object().into_iter().flatten().flat_map(|(key, inner)| {
+            keys(inner).into_iter().map(move |path| format!("{key}.{path}")).chain([key.clone()])
+        });
+    in_list.chain(in_object).collect()
+}
+
+#[test]
+fn a_new_manifest_has_every_key_of_format_1() {
+    let scratch = format_1();
+    let read = || keys(&serde_json::from_str(&scratch.read("folder/manifest.json")).unwrap());
+    let then = read();
+    ["P", "S"].iter().for_each(|phase| drop(scratch.run(&format!("grid folder --phase {phase} --spacing 2"))));
+    assert!(then.contains("phases.P.grid.spacing_deg") && then.is_subset(&read()), "{:?}", then.difference(&read()));
+}
+
 #[test]
 fn the_library_agrees_with_the_command_and_names_its_errors() {
     let scratch = format_1();
@@ -70,6 +90,8 @@ fn the_library_agrees_with_the_command_and_names_its_errors() {
     );
     assert_close(surfaces.corrections(station, &[source]).unwrap()[0].correction_s, row.number("correction_s"), 2e-3);
     assert_close(surfaces.covariance_s2(&[station, "S002"], source).unwrap()[0][0].sqrt(), row.number("sigma_s"), 2e-3);
+    let twice_s2 = surfaces.covariance_s2(&[station, "S002", station], source).unwrap();
+    assert!(twice_s2[0] == twice_s2[2] && twice_s2[0][2] == twice_s2[0][0]);
     assert!(surfaces.base_model() == "ak135" && surfaces.stations().any(|name| name == station));
 
     // A pick at exactly the library's time has the correction as its residual.

@@ -11,10 +11,8 @@ use super::{
 };
 use crate::{
     bulletin::Bulletin,
-    covariance::KernelTracer,
     earth::TravelTimes,
     kriging::{Host, KrigingError, Settings},
-    numeric::{sparse, stats::mean},
     residuals::{Dropped, Listing, Residuals},
     surface::{Model, Recipe},
 };
@@ -63,18 +61,8 @@ pub(crate) fn mislocations(
 /// The RMS delay that a fit's heterogeneity, path and local, gives the bulletin's paths before any is mapped.
 /// Sigmas and lengths trade off against each other, and this one figure does not.
 pub(crate) fn leftover_sigma_s(model: &Model) -> f64 {
-    let (residuals, mut tracer) =
-        (&model.residuals, KernelTracer::new(model.times(), model.recipe.settings.frequency_hz));
-    let sample = residuals.readings.iter().step_by(residuals.readings.len().div_ceil(SAMPLED_PATHS).max(1));
-    let path_s2 = model.fit.paths.as_ref().map_or(0.0, |paths| {
-        mean(sample.map(|reading| {
-            let kernel = tracer
-                .kernel(residuals.source_of(reading).hypocentre, residuals.stations[reading.station].site.position);
-            let sensitivity = paths.field.sensitivity(&kernel);
-            sparse::dot(&sensitivity, &sensitivity)
-        }))
-    });
-    (path_s2 + model.fit.variogram.sill_s2()).sqrt()
+    let readings = &model.residuals.readings;
+    model.prior_sigma_s(readings.iter().step_by(readings.len().div_ceil(SAMPLED_PATHS).max(1)))
 }
 
 /// For each model, from one figure of each kind in which less is better: its rank by the mean of its ranks, from 1.

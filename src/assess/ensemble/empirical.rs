@@ -2,8 +2,8 @@
 
 use crate::{
     assess::compare::{MisfitBin, misfit_by_distance},
-    earth::TravelTimes,
-    residuals::{DEFAULT_DEPTH_KM, Residuals},
+    earth::{DEFAULT_DEPTH_KM, TravelTimes},
+    residuals::Residuals,
 };
 
 /// A bin with fewer readings has too rough an RMS.

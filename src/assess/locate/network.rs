@@ -8,7 +8,7 @@ use super::{Observation, Options, start::Trial};
 use crate::{
     bulletin::Station,
     covariance::{KernelTracer, Prior, direct},
-    earth::{Hypocentre, Position, TravelTimes},
+    earth::{DEFAULT_DEPTH_KM, Hypocentre, Position, TravelTimes},
     kriging::KrigingError,
     residuals::PICK_SIGMA_S,
     surface::{Model, Surface},
@@ -28,8 +28,10 @@ pub(crate) struct Network<'a> {
 impl<'a> Network<'a> {
     /// With 1-D times alone. Their errors grow with distance as the default prior has it, and count as independent.
     pub(crate) fn uncorrected(times: &'a TravelTimes, stations: &'a [Station]) -> Self {
-        let (moho_km, source) =
-            (times.model().moho_km, Hypocentre { position: Position { lat: 0.0, lon: 0.0 }, depth_km: 10.0 });
+        let (moho_km, source) = (
+            times.model().moho_km,
+            Hypocentre { position: Position { lat: 0.0, lon: 0.0 }, depth_km: DEFAULT_DEPTH_KM },
+        );
         let (prior, mut tracer) = (Prior::starting(moho_km), KernelTracer::new(times, None));
         let base_variances_s2 = TABLE_DISTANCES_DEG.map(|deg| {
             direct::path_variance_s2(

@@ -3,15 +3,16 @@
 use rayon::prelude::*;
 
 use crate::{
-    earth::{Grid, Hypocentre, KM_PER_DEG, Region},
+    earth::{DEFAULT_DEPTH_KM, Grid, Hypocentre, KM_PER_DEG, Region},
     kriging::{Host, KrigingError, Method},
-    residuals::DEFAULT_DEPTH_KM,
     surface::Model,
 };
 
 const NODES: f64 = 3000.0;
 /// A node is constrained where the variance is at most this share of what the station has far from its data.
 const CONSTRAINED_SHARE: f64 = 0.7;
+/// A station that is kriged again keeps this many, evenly chosen: enough to show its shape at these nodes.
+const MAX_READINGS: usize = 1200;
 const MIN_OVERLAP_NODES: usize = 20;
 
 /// Two stations' surfaces, compared.
@@ -38,8 +39,12 @@ pub(crate) fn surface_correlations(model: &Model, most: usize) -> Result<Vec<Pai
     else {
         return Ok(Vec::new());
     };
-    let refitted =
-        model.refitted_by(Method::Station, |reading| stations.binary_search(&reading.station).is_ok(), Host::QUIET)?;
+    let (by_station, mut is_kept) = (model.residuals.by_station(), vec![false; model.residuals.readings.len()]);
+    for readings in stations.iter().map(|&station| &by_station[station]) {
+        let count = readings.len().min(MAX_READINGS);
+        (0..count).for_each(|rank| is_kept[readings[rank * readings.len() / count]] = true);
+    }
+    let refitted = model.refitted_by(Method::Station, |reading| is_kept[reading], Host::QUIET)?;
     let model = refitted.as_ref().unwrap_or(model);
     let spacing_deg = ((region.east - region.west) * (region.north - region.south) / NODES).sqrt();
     let Ok(grid) = Grid::new(region, spacing_deg) else { return Ok(Vec::new()) };

@@ -115,7 +115,7 @@ impl DataErrors {
         }
         let precondition = |vector: &[f64]| vector.iter().zip(&diagonal).map(|(value, size)| value / size).collect();
         let right_side = rays.back_project(&self.divide(data_s));
-        conjugate_gradients::solve(multiply, precondition, &right_side, amplitudes, TOLERANCE).map(drop)
+        conjugate_gradients::solve(multiply, precondition, &right_side, amplitudes, TOLERANCE)
     }
 
     /// An event's origin errors in sigmas, as these residuals have them.

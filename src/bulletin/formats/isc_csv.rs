@@ -7,7 +7,7 @@ use crate::bulletin::{
     dates::{self, DateOrder, Precision},
     error::{Fault, ReadError},
     report::{Origin, Reading, Report},
-    table::{Splitter, parse_number},
+    table::{CellSplitter, parse_number},
     values,
 };
 
@@ -48,13 +48,13 @@ pub(crate) fn read(source: Source) -> Result<Vec<Report>, ReadError> {
 /// The ISC has added columns over the years, so they are found by name.
 struct Header {
     names: Vec<String>,
-    splitter: Splitter,
+    splitter: CellSplitter,
 }
 
 impl Header {
     fn of(line: &str) -> Option<Self> {
         let delimiter = b",;\t".iter().find(|&&mark| line.contains("ISCPHASE") && line.contains(char::from(mark)))?;
-        let mut splitter = Splitter::new(*delimiter);
+        let mut splitter = CellSplitter::new(*delimiter);
         let names = splitter.split(line)?;
         let count = |name: &str| names.iter().filter(|cell| *cell == name).count();
         (count("EVENTID") == 1 && count("LAT") == 2).then_some(Self { names, splitter })

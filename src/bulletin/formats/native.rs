@@ -26,11 +26,7 @@ pub(crate) enum Kind {
 /// The `status` of an arrival that its catalogue says not to use.
 pub(crate) const WITHDRAWN: &str = "withdrawn";
 /// The `status` of an arrival that must not be given the site that its code leads to.
-pub(crate) const REFUSALS: [(Unplaced, &str); 3] = [
-    (Unplaced::OutsideEpoch, "outside_epoch"),
-    (Unplaced::Ambiguous, "ambiguous_site"),
-    (Unplaced::DistanceMismatch, "distance_mismatch"),
-];
+pub(crate) const REFUSALS: [Unplaced; 3] = [Unplaced::OutsideEpoch, Unplaced::Ambiguous, Unplaced::DistanceMismatch];
 
 impl Kind {
     pub(crate) fn name(self) -> &'static str {
@@ -112,7 +108,7 @@ fn depth_km(row: &Row) -> Result<Option<f64>, ReadError> {
 /// A number that cannot be negative, unless it is one of the usual markers for "unknown".
 fn size(row: &Row, column: &str) -> Result<Option<f64>, ReadError> {
     match row.optional_number(column)? {
-        Some(value) if value < 0.0 && ![-1.0, -999.0, -9999.0].contains(&value) => {
+        Some(value) if value < 0.0 && value != -1.0 && values::known(Some(value)).is_some() => {
             Err(row.invalid(column, "a number of 0 or more"))
         }
         Some(value) if value > 1e6 => Err(row.invalid(column, "a number from 0 to a million")),
@@ -146,7 +142,7 @@ pub(crate) fn read_arrivals(source: Source) -> Result<Vec<(String, Reading)>, Re
         let status = row.text("status").unwrap_or_default().to_ascii_lowercase();
         let reading = Reading {
             withdrawn: [WITHDRAWN, "rejected"].contains(&status.as_str()),
-            refused: REFUSALS.iter().find(|(_, word)| *word == status).map(|(reason, _)| *reason),
+            refused: REFUSALS.into_iter().find(|reason| reason.name() == status),
             network: row.text("network").map(str::to_owned),
             sigma_s: values::standard_error(size(row, "sigma_s")?),
             ..Reading::new(row.name("station")?, row.text("phase").unwrap_or_default(), row.time()?)
@@ -165,20 +161,19 @@ pub(crate) fn read_stations(source: Source) -> Result<Vec<Station>, ReadError> {
         let site = values::site(position?, row.optional_number("elev_m")?).map_err(|fault| row.locate(fault))?;
         let epoch = values::Epoch::new(row.optional_date("start")?, row.optional_end_date("end")?);
         let network = row.text("network").map(str::to_owned);
-        Ok(epoch
-            .map_err(|fault| row.locate(fault))?
-            .of(Station { network, ..Station::new(row.name("station")?, site) }))
+        let name = row.name("station")?;
+        let code = row.text("listed_code").unwrap_or(name).to_owned();
+        Ok(epoch.map_err(|fault| row.locate(fault))?.of(Station { network, code, ..Station::new(name, site) }))
     })
 }
 
-/// The rows come without sites. Those with an empty residual are passed over.
+/// The rows come without sites. Those without a residual are passed over.
 pub(crate) fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadError> {
     let rows = read_rows(source, Kind::Residuals, |row| {
-        if row.text("residual_s").is_none() {
-            return Ok(None);
-        }
+        let Some(residual_s) = values::known(row.optional_number("residual_s")?) else { return Ok(None) };
+        // `sssc residuals` also prints the levels that it has only guessed.
+        let is_stated = row.text("gt_basis").is_none_or(|basis| basis.eq_ignore_ascii_case("stated"));
         let rejected = row.text("status").is_some_and(|status| !status.eq_ignore_ascii_case("used"));
-        let residual_s = row.number("residual_s")?;
         if residual_s.abs() > MAX_RESIDUAL_S && !rejected {
             return Err(row.invalid("residual_s", &format!("seconds, within {MAX_RESIDUAL_S} of zero")));
         }
@@ -192,7 +187,7 @@ pub(crate) fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadErr
             depth_km: depth_km(row)?,
             residual_s,
             sigma_s: size(row, "sigma_s")?,
-            gt_km: size(row, "gt_km")?,
+            gt_km: size(row, "gt_km")?.filter(|_| is_stated),
             rejected,
         }))
     })?;

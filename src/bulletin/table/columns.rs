@@ -19,8 +19,9 @@ const SECONDS: Units = &[("s", 1.0), ("ms", 1e-3)];
 const CLOCK: Units = &[("utc", 1.0), ("gmt", 1.0), ("iso", 1.0)];
 
 /// Each column's canonical name, its units, and its spellings without units or punctuation, the surest first.
-const COLUMNS: [(&str, Units, &str); 30] = [
+const COLUMNS: [(&str, Units, &str); 32] = [
     ("station", NONE, "station sta stationcode stacode stn stationid code stationname staname site name"),
+    ("listed_code", NONE, "listedcode"),
     ("network", NONE, "network net networkcode netcode"),
     ("event", NONE, "event eventid evid evtid evt eventno eventnumber eventname id"),
     ("phase", NONE, "phase phasename iphase phasehint phasetype pha"),
@@ -36,6 +37,7 @@ const COLUMNS: [(&str, Units, &str); 30] = [
     ("distance_deg", ARC, "distance delta gcarc dist epicentraldistance"),
     ("azimuth_deg", ANGLE, "azimuth az azi azim esaz"),
     ("gt_km", KILOMETRES, "gt gtlevel groundtruth"),
+    ("gt_basis", NONE, "gtbasis"),
     ("gap_deg", ANGLE, "gap azimuthalgap azgap"),
     ("mag", NONE, "mag magnitude mw ml mb"),
     ("residual_s", SECONDS, "residual res resid timeres tres timeresidual"),

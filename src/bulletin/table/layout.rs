@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{
     columns::{self, Column, Title},
-    split::{DELIMITERS, Splitter},
+    split::{CellSplitter, DELIMITERS},
 };
 
 const MAX_TITLE_LINES: usize = 100;
@@ -22,7 +22,7 @@ pub(crate) struct Layout {
 impl Layout {
     /// The line and delimiter that give the most required names, then the most known ones. The first wins a tie.
     pub(crate) fn find(head: &str, required: &[&str]) -> Option<Self> {
-        let mut splitters = DELIMITERS.map(Splitter::new);
+        let mut splitters = DELIMITERS.map(CellSplitter::new);
         let mut best: Option<((usize, usize), Self)> = None;
         for (index, line) in head.lines().enumerate().take(MAX_TITLE_LINES) {
             if line.len() > MAX_HEADER_BYTES || line.trim().is_empty() {
@@ -55,7 +55,7 @@ impl Layout {
 
     /// Takes a row of units under the header as part of it.
     fn with_units_row(mut self, head: &str, required: &[&str]) -> Self {
-        let below = head.lines().nth(self.header_line).and_then(|line| Splitter::new(self.delimiter).split(line));
+        let below = head.lines().nth(self.header_line).and_then(|line| CellSplitter::new(self.delimiter).split(line));
         if let Some(units) = below.filter(|cells| cells.len() == self.header.len() && columns::are_units(cells)) {
             let titles: Vec<String> =
                 self.header.iter().zip(units).map(|(name, unit)| format!("{name} {unit}")).collect();
@@ -71,7 +71,7 @@ impl Layout {
 
     /// The cells of the rows in `head`, from which the file's habits are judged.
     pub(crate) fn sample(&self, head: &str) -> Vec<Vec<String>> {
-        let mut splitter = Splitter::new(self.delimiter);
+        let mut splitter = CellSplitter::new(self.delimiter);
         head.lines().skip(self.header_line).filter_map(|line| splitter.split(line)).collect()
     }
 

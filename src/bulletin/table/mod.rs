@@ -6,9 +6,6 @@ mod number;
 mod row;
 mod split;
 
-pub(crate) use number::{is_null as is_null_cell, parse as parse_number};
-pub(crate) use split::Splitter as CellSplitter;
-
 use std::{
     collections::VecDeque,
     path::{Path, PathBuf},
@@ -16,8 +13,9 @@ use std::{
 };
 
 pub(crate) use layout::Layout;
+pub(crate) use number::{is_null as is_null_cell, parse as parse_number};
 pub(crate) use row::Row;
-pub(crate) use split::Splitter;
+pub(crate) use split::CellSplitter;
 
 use super::{
     dates::DateOrder,
@@ -37,7 +35,7 @@ const NAME_COLUMNS: [&str; 3] = ["station", "event", "network"];
 pub(crate) struct Table {
     lines: Lines,
     read_ahead: VecDeque<Line>,
-    splitter: Splitter,
+    splitter: CellSplitter,
     shape: Arc<Shape>,
 }
 
@@ -78,7 +76,7 @@ impl Table {
         let date_order = date_order.or_else(|| DateOrder::shown_by(cells_of(&["time", "date", "start", "end"])));
         let mut lines = Lines::new(text);
         lines.by_ref().take(layout.header_line).try_for_each(|line| line.map(drop))?;
-        let splitter = Splitter::new(layout.delimiter);
+        let splitter = CellSplitter::new(layout.delimiter);
         let shape = Arc::new(Shape { path, layout, decimal_comma, date_order });
         Ok(Self { lines, read_ahead: VecDeque::new(), splitter, shape })
     }

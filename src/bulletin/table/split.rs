@@ -5,12 +5,12 @@ use csv_core::ReadRecordResult;
 /// A blank stands for any run of white space.
 pub(crate) const DELIMITERS: [u8; 5] = *b",;\t| ";
 
-pub(crate) struct Splitter {
+pub(crate) struct CellSplitter {
     pub delimiter: u8,
     parser: csv_core::Reader,
 }
 
-impl Splitter {
+impl CellSplitter {
     pub(crate) fn new(delimiter: u8) -> Self {
         Self { delimiter, parser: csv_core::ReaderBuilder::new().delimiter(delimiter).build() }
     }

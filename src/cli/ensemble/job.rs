@@ -51,7 +51,7 @@ impl Job<'_> {
                 rasters.push(path);
             }
             self.results.add(
-                &format!("{phase}.{}-prior.toml", case.name()),
+                &format!("{phase}.ensemble-{}-prior.toml", case.name()),
                 prior_text_with_rasters(&prior, &rasters).as_bytes(),
             )?;
         }
@@ -137,7 +137,7 @@ impl Job<'_> {
             for case in arguments.cases() {
                 let spread = self.trace(name, case, arcs, &plan.levels, || bar.inc(1));
                 for (index, level) in plan.levels.iter().enumerate() {
-                    let path = format!("{stem}/{}.{}-sigma.tif", level.prefix, case.name());
+                    let path = format!("{stem}/{}.ensemble-{}-sigma.tif", level.prefix, case.name());
                     let about = format!(
                         "{name} travel-time sigma times {}, {} case, for sources at {} km",
                         self.run.factor,

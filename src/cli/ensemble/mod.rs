@@ -19,7 +19,7 @@ use super::{
 use crate::{
     assess::ensemble::{Case, ErrorLine, MonteCarlo, Uncertainty},
     covariance::Ensemble,
-    earth::{Background, MAX_DISTANCE_DEG, ModelPart, Position, Region},
+    earth::{Background, GridError, MAX_DISTANCE_DEG, ModelPart, Position, Region},
     export::{Access, Results},
     files::fixed,
     model_files::read_ensemble,
@@ -124,7 +124,7 @@ impl Arguments {
     }
 
     /// By default a raster covers the circle that is traced.
-    fn plan(&self, residuals: &Residuals, recipe: &Recipe, centre: Position) -> Result<GridPlan, WrongCall> {
+    fn plan(&self, residuals: &Residuals, recipe: &Recipe, centre: Position) -> Result<GridPlan, GridError> {
         let rings = [0.25, 0.5, 0.75, 1.0]
             .into_iter()
             .flat_map(|share| (0..360).map(move |azimuth_deg| centre.travel(azimuth_deg.into(), share * self.reach)));
@@ -134,7 +134,6 @@ impl Arguments {
             .filter(|pole| pole.distance_deg(centre) < self.reach);
         let region = self.grid.region.or_else(|| Region::covering(rings.chain(poles), 0.1));
         GridPlan::new(residuals, recipe.phase, &GridRequest { region, ..self.grid.request() })
-            .map_err(|fault| WrongCall(fault.to_string()))
     }
 }
 

@@ -6,7 +6,6 @@ use std::path::PathBuf;
 
 use self::products::Products;
 use super::{
-    WrongCall,
     build::lock,
     memory,
     options::{GridArguments, between, hypocentre, positive, profile, read_prior},
@@ -53,7 +52,7 @@ pub(crate) struct Arguments {
     /// Between nodes, from 12 km up [default: a tenth of the median path, or wider for about 6,000 nodes]
     #[arg(long, value_name = "KM", value_parser = |text: &str| between(text, 12.0, 2000.0))]
     node_spacing: Option<f64>,
-    /// Layers and their sigmas: a TOML file, or one of Reiter et al.'s cases A to F [default: a tectonic continent]
+    /// Layers and their sigmas: a TOML file, or one of Reiter et al.'s cases A to F [default: the one that a fit starts from]
     #[arg(long, value_name = "FILE|CASE", value_hint = clap::ValueHint::FilePath)]
     prior: Option<String>,
     /// Above 1, anomalies are held smaller than the prior's sigmas suggest
@@ -132,9 +131,7 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<()> {
         arguments.prior.as_deref().map_or_else(|| Ok(Prior::starting(moho_km)), |name| read_prior(name, moho_km))?;
     let stations = raster_stations(&residuals, &arguments.grid.only)?;
     let paths = arguments.paths.as_deref().map(|path| StationPaths::read(path, &residuals.stations)).transpose()?;
-    let plan_for = |request: &GridRequest| {
-        GridPlan::new(&residuals, recipe.phase, request).map_err(|fault| WrongCall(fault.to_string()))
-    };
+    let plan_for = |request: &GridRequest| GridPlan::new(&residuals, recipe.phase, request);
     let mut request = arguments.grid.request();
     request.spacing_deg =
         request.spacing_deg.or(Some(Grid::round_spacing_deg(plan_for(&request)?.grid.region, RASTER_NODES)));

@@ -52,17 +52,17 @@ impl Products<'_> {
         let residuals = self.survey.residuals;
         let misfits = errors.misfits(residuals, self.tomogram.rays, &self.tomogram.amplitudes);
         self.results.add_with(&self.name("-readings.csv"), |file| {
-            let mut table =
-                TableWriter::new(file, "event,station,residual_s,model_s,event_s,misfit_s,weight".split(','))?;
+            let mut table = TableWriter::new(
+                file,
+                "event,station,residual_s,background_s,model_s,event_s,misfit_s,weight".split(','),
+            )?;
             for (index, reading) in residuals.readings.iter().enumerate() {
                 let names = [residuals.source_of(reading).id.clone(), residuals.stations[reading.station].name.clone()];
                 let parts =
                     [&misfits.model_s, &misfits.event_s, &misfits.left_s, &misfits.weights].map(|all| all[index]);
-                table.row(
-                    names
-                        .into_iter()
-                        .chain([reading.unexplained_s()].into_iter().chain(parts).map(|value| fixed(value, 3))),
-                )?;
+                table.row(names.into_iter().chain(
+                    [reading.residual_s, reading.background_s].into_iter().chain(parts).map(|value| fixed(value, 3)),
+                ))?;
             }
             table.finish()
         })?;
@@ -86,12 +86,12 @@ impl Products<'_> {
         let mut sampled = vec![
             ("slowness", "percent", scaled(tomogram.values(&points, &tomogram.amplitudes), 100.0)),
             ("sigma", "percent", scaled(tomogram.sigmas(&points)?, 100.0)),
-            ("resolution", "", tomogram.resolutions(&points)),
+            ("resolution", "1", tomogram.resolutions(&points)),
             ("checkerboard", "percent", scaled(tomogram.planted_values(&points, &self.board), 100.0)),
             ("recovered", "percent", scaled(tomogram.values(&points, &self.board.recovered), 100.0)),
         ];
         tomogram.covariances(self.fixed_point.map(Functional::Slowness).as_slice(), &points, |row| {
-            sampled.push(("covariance", "percent2", scaled(row, 1e4)));
+            sampled.push(("covariance", "percent^2", scaled(row, 1e4)));
             Ok::<_, TileError>(())
         })?;
         Ok(sampled)
@@ -164,7 +164,8 @@ impl Products<'_> {
             })
         };
         let sampled = self.sample(places().map(|(_, point)| point))?;
-        let titles = sampled.iter().map(|(name, unit, _)| format!("{name}_{unit}").trim_end_matches('_').to_owned());
+        let titles =
+            sampled.iter().map(|(name, unit, _)| format!("{name}_{unit}").trim_end_matches("_1").replace('^', ""));
         Ok(self.results.add_with(&self.name("-section.csv"), |file| {
             let mut table = TableWriter::new(
                 file,

@@ -68,7 +68,7 @@ impl<const LANES: usize> BumpSums<LANES> {
     ) {
         self.units.clear();
         self.sums.clear();
-        let company = (COMPANY * lattice.step_rad).powi(2) as f32;
+        let company = (COMPANY * lattice.step_rad).min(1.0).powi(2) as f32;
         for rank in 0..lanes.iter().map(Vec::len).max().unwrap_or(0) {
             let mut waiting = lanes.each_ref().map(|samples| samples.get(rank));
             while let Some(first) = waiting.iter().flatten().next().map(|sample| sample.unit) {

@@ -2,6 +2,9 @@
 //!
 //! Its prior precision is the identity, nodes that no ray touches need no storage, and the variance of each
 //! size is a parameter in which the covariance is linear. That is what lets a fit find lengths as well as sigmas.
+//!
+//! A stored model holds amplitudes, and projects its kernels anew. So the places and shapes of the bumps, and how
+//! kernels are traced and sampled, are part of the stored format.
 
 mod bumps;
 mod knots;
@@ -25,12 +28,14 @@ use self::{
 use super::{Layer, Prior};
 use crate::earth::{Hypocentre, Position};
 
-/// Each size of bump is this much wider than the last, up to the first past `COARSEST_KM`.
+/// Each size of bump is this much wider than the last, up to the first whose spacing passes the prior's longest
+/// length, taken within `COARSEST_KM`.
 const SIZE_RATIO: f64 = 2.7;
-const COARSEST_KM: f64 = 600.0;
+const COARSEST_KM: [f64; 2] = [600.0, 4000.0];
 /// Keeps a node's number within its bits of a [`NodeKey`].
 const FINEST_KM: f64 = 12.0;
 const NODE_BITS: u32 = 22;
+const MAX_COMPONENTS: usize = 1 << (u32::BITS - NODE_BITS - KNOT_BITS);
 const KNOT_BITS: u32 = MAX_KNOTS.ilog2();
 /// A layer's bottom belongs to the next layer, and a point this far above it does not.
 const INSIDE_KM: f64 = 1e-3;
@@ -115,7 +120,10 @@ impl Field {
     pub(crate) fn new(prior: &Prior, moho_km: f64, finest_km: f64) -> Self {
         let prior = split_at_moho(prior, moho_km);
         let mut spacings_km = vec![finest_km.max(FINEST_KM)];
-        while spacings_km[spacings_km.len() - 1] < COARSEST_KM {
+        let longest_km = prior.layers.iter().map(|layer| layer.typical.horizontal_km).fold(COARSEST_KM[0], f64::max);
+        while spacings_km[spacings_km.len() - 1] < longest_km.min(COARSEST_KM[1])
+            && spacings_km.len() < MAX_COMPONENTS / prior.layers.len()
+        {
             spacings_km.push(spacings_km[spacings_km.len() - 1] * SIZE_RATIO);
         }
         Self::expand(prior, spacings_km, Basis::Ladder)

@@ -128,13 +128,13 @@ impl Field {
                 samples.push(self.scaled(index, unit, bin.at_knots));
             }
         };
-        let mut last = 0;
+        // Rays in one plane share their bins. Strands that lie aside of each other need their own.
+        let (mut last, has_strands) = (0, pieces.iter().any(|piece| piece.aside_rad != 0.0));
         for piece in pieces {
             let [near, far] = [piece.angle_rad[0] * bins_per_rad, piece.angle_rad[1] * bins_per_rad];
             let numbers = near as u32..far as u32 + 1;
             for number in numbers.clone().rev() {
-                // Rays in one plane share their bins. Strands that lie aside of it each need their own.
-                if piece.aside_rad != 0.0 && number != last {
+                if has_strands && number != last {
                     close(&std::mem::take(&mut bins[last as usize]));
                 }
                 last = number;

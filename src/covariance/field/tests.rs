@@ -73,3 +73,30 @@ fn paths_projected_together_equal_paths_projected_alone() {
         }
     }
 }
+
+#[test]
+fn a_length_of_thousands_of_km_keeps_its_correlation() {
+    let start = Position { lat: 20.0, lon: 100.0 };
+    for length_km in [2000.0, 5000.0] {
+        let prior = Prior::new(Correlation::Exponential, vec![Layer::uniform(35.0, 2.0, length_km, 100.0)]).unwrap();
+        let field = Field::new(&prior, 35.0, 50.0);
+        let [here, there] = [start, start.travel(60.0, 18.0)].map(|place| field.values_at(place, 10.0));
+        let correlation = sparse::dot(&here, &there) / sparse::dot(&here, &here);
+        assert!((correlation - (-2000.0 / length_km).exp()).abs() < 0.1, "{length_km}: {correlation}");
+    }
+}
+
+#[test]
+fn a_fresnel_zone_along_the_equator_is_as_strong_to_the_north_as_to_the_south() {
+    let prior = Prior::new(Correlation::Gaussian, vec![Layer::uniform(2000.0, 2.0, 30.0, 5000.0)]).unwrap();
+    let (field, start) = (Field::new(&prior, 35.0, 20.0), Position { lat: 0.0, lon: 0.0 });
+    let mut tracer = KernelTracer::new(&TravelTimes::new(&Model1d::ak135(), Phase::P), Some(0.1));
+    let sensitivity =
+        field.sensitivity(&tracer.kernel(Hypocentre { position: start, depth_km: 10.0 }, start.travel(90.0, 40.0)));
+    let sum_s = |keep: fn(f64) -> bool| -> f64 {
+        let kept = sensitivity.iter().filter(|(key, _)| keep(field.centre(*key).position.lat));
+        kept.map(|&(_, delay_s)| f64::from(delay_s)).sum()
+    };
+    let ratio = sum_s(|lat| lat > 0.3) / sum_s(|lat| lat < -0.3);
+    assert!((ratio - 1.0).abs() < 0.03, "{ratio}");
+}

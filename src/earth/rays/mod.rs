@@ -14,6 +14,10 @@ use super::{
 
 /// Deeper than any earthquake.
 pub(crate) const MAX_DEPTH_KM: f64 = 800.0;
+/// Of a source: from above the highest summit.
+pub(crate) const DEPTHS_KM: std::ops::RangeInclusive<f64> = -9.0..=MAX_DEPTH_KM;
+/// The depth of a source whose depth is not given, and of the default raster.
+pub(crate) const DEFAULT_DEPTH_KM: f64 = 10.0;
 /// About where the core's shadow begins. Times beyond it are those of the diffracted wave.
 pub(crate) const MAX_DISTANCE_DEG: f64 = 100.0;
 /// As far as TauP follows Pn and Sn. They come first only in the shadow of a low-velocity zone.

@@ -1,6 +1,6 @@
 //! The GIS files of a whole network, made from its stations' finished rasters.
 
-use gdal::{Dataset, DatasetOptions, Metadata, errors::GdalError};
+use gdal::{Dataset, Metadata, errors::GdalError};
 use rayon::prelude::*;
 
 use super::{
@@ -11,8 +11,7 @@ use super::{
 };
 use crate::{
     export::{ExportError, NamedFile, geotiff::Frame, station_files::Gridded},
-    files::FileError,
-    surface::{GridPlan, Level, Model},
+    surface::{GridPlan, Model},
 };
 
 /// A stack and its style for each level and quantity, and the GeoPackage.
@@ -24,9 +23,9 @@ pub(crate) fn network_files(
     let (frame, mut files, mut all_contours) = (Frame::of(&plan.grid), Vec::new(), Vec::new());
     for level in plan.levels.iter().filter(|_| !stations.is_empty()) {
         let read = |done: &Gridded| {
-            let corrections_s = open(done, level, Quantity::Correction)?.rasterband(1)?.read_band_as::<f32>()?;
+            let corrections_s = done.open(level, Quantity::Correction)?.rasterband(1)?.read_band_as::<f32>()?;
             let contours = contours(&plan.grid, corrections_s.data());
-            let ranges = [ValueRange::of(corrections_s.data()), stated_range(&open(done, level, Quantity::Variance)?)?];
+            let ranges = [ValueRange::of(corrections_s.data()), stated_range(&done.open(level, Quantity::Variance)?)?];
             Ok((StationContours { station: done.station, depth_km: level.depth_km, contours }, ranges))
         };
         let (contours, ranges): (Vec<_>, Vec<_>) = stations.par_iter().map(read).collect::<Result<_, ExportError>>()?;
@@ -39,16 +38,6 @@ pub(crate) fn network_files(
     let package = geopackage(model, plan.grid.region, stations, &all_contours)?;
     files.push((format!("{}.network.gpkg", model.recipe.phase), package));
     Ok(files)
-}
-
-fn open(done: &Gridded, level: &Level, quantity: Quantity) -> Result<Dataset, ExportError> {
-    // GDAL would take the start of some relative paths for a driver's name.
-    let path = std::path::absolute(done.folder.join(quantity.file_name(level, "tif")))
-        .map_err(FileError::on("find", &done.folder))?;
-    // Naming no siblings spares a listing of the folder, and keeps out statistics that a GIS has left there.
-    let options =
-        DatasetOptions { allowed_drivers: Some(&["GTiff"]), sibling_files: Some(&[]), ..DatasetOptions::default() };
-    Ok(Dataset::open_ex(path, options)?)
 }
 
 fn stated_range(raster: &Dataset) -> Result<ValueRange, GdalError> {

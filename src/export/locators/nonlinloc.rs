@@ -15,11 +15,10 @@ use crate::{
     export::{
         Delivered, Delivery, ExportError, FormatError,
         accuracy::{ReadBack, bilinear, cell},
-        delivery::BATCH_SOURCES,
     },
     kriging::KrigingError,
     residuals::CRUSTAL_DEPTH_KM,
-    surface::Surface,
+    surface::{BAND_NODES, Surface},
 };
 
 const MAX_GRID_NODES: f64 = 100e6;
@@ -137,7 +136,7 @@ pub(crate) fn export_nonlinloc(
 fn times_s(surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
     let (mut times_s, mut nodes) = (Vec::with_capacity(grid.node_count()), grid.nodes().peekable());
     while nodes.peek().is_some() {
-        let batch = nodes.by_ref().take(BATCH_SOURCES).map(|position| Hypocentre { position, depth_km: rays.depth_km });
+        let batch = nodes.by_ref().take(BAND_NODES).map(|position| Hypocentre { position, depth_km: rays.depth_km });
         let sources: Vec<Hypocentre> = batch.collect();
         // Right under a station an early correction can exceed the time, and NonLinLoc takes a negative one for none.
         times_s.par_extend(sources.par_iter().zip(surface.corrections_s(&sources)?).map(|(source, correction_s)| {

@@ -1,14 +1,11 @@
 //! Stations' surfaces, at a size that the page can hold.
 
-use std::path::Path;
-
-use gdal::{Dataset, DatasetOptions, errors::GdalError};
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::{
     earth::{Grid, Hypocentre, Position},
-    export::{ExportError, station_files::Gridded},
+    export::{ExportError, accuracy::bilinear, gis::Quantity, gridding::stations_at_once, station_files::Gridded},
     surface::{GridPlan, Level, Model},
 };
 
@@ -23,7 +20,7 @@ const STEPS: f64 = 250.0;
 /// Where a station's maps come from.
 #[derive(Clone, Copy)]
 enum Origin<'a> {
-    Rasters(&'a Path),
+    Rasters(&'a Gridded),
     Model,
 }
 
@@ -57,7 +54,7 @@ impl<'a> Maps<'a> {
         let mut mapped: Vec<(usize, Origin<'a>)> = if gridded.is_empty() {
             model.default_stations().into_iter().map(|station| (station, Origin::Model)).collect()
         } else {
-            gridded.iter().map(|done| (done.station, Origin::Rasters(&done.folder))).collect()
+            gridded.iter().map(|done| (done.station, Origin::Rasters(done))).collect()
         };
         mapped.sort_by_key(|&(station, _)| std::cmp::Reverse(model.fit.stations[station].data.len()));
         mapped.truncate((PAGE_NODES / MAP_NODES[0] / plan.levels.len()).max(1));
@@ -80,6 +77,10 @@ impl<'a> Maps<'a> {
         })
     }
 
+    pub(crate) fn stations_at_once(&self) -> usize {
+        stations_at_once(self.plan)
+    }
+
     pub(crate) fn has(&self, station: usize) -> bool {
         self.origins[station].is_some()
     }
@@ -89,7 +90,7 @@ impl<'a> Maps<'a> {
         let levels = self.plan.levels.iter();
         match self.origins[station] {
             None => Ok(Vec::new()),
-            Some(Origin::Rasters(folder)) => levels.map(|level| Ok(self.read(folder, level)?)).collect(),
+            Some(Origin::Rasters(done)) => levels.map(|level| self.read(done, level)).collect(),
             Some(Origin::Model) => {
                 let (surface, region) = (self.model.surface(station), self.plan.grid.region);
                 let position = |[down, across]: [f64; 2]| Position {
@@ -115,29 +116,19 @@ impl<'a> Maps<'a> {
         fractions(self.rows).flat_map(move |down| fractions(columns).map(move |across| [down, across]))
     }
 
-    fn read(&self, folder: &Path, level: &Level) -> Result<MapPair, GdalError> {
-        let resampled = |kind: &str| {
-            let options = DatasetOptions { allowed_drivers: Some(&["GTiff"]), ..DatasetOptions::default() };
-            let dataset = Dataset::open_ex(folder.join(format!("{}.{kind}.tif", level.prefix)), options)?;
-            let grid = &self.plan.grid;
-            let size = (grid.columns, grid.rows);
-            let values = dataset.rasterband(1)?.read_as::<f32>((0, 0), size, size, None)?;
-            Ok::<_, GdalError>(self.nodes().map(|node| bilinear(grid, values.data(), node)).collect())
+    fn read(&self, done: &Gridded, level: &Level) -> Result<MapPair, ExportError> {
+        let resampled = |quantity: Quantity| {
+            let (values, Grid { columns, rows, .. }) =
+                (done.open(level, quantity)?.rasterband(1)?.read_band_as::<f32>()?, self.plan.grid);
+            let at = |[down, across]: [f64; 2]| {
+                bilinear(values.data(), columns, down * (rows - 1) as f64, across * (columns - 1) as f64)
+            };
+            Ok::<_, ExportError>(self.nodes().map(at).collect())
         };
-        let (corrections_s, variances_s2) = rayon::join(|| resampled("correction"), || resampled("variance"));
+        let (corrections_s, variances_s2) =
+            rayon::join(|| resampled(Quantity::Correction), || resampled(Quantity::Variance));
         Ok(MapPair::new(corrections_s?, variances_s2?))
     }
-}
-
-fn bilinear(grid: &Grid, values: &[f32], [down, across]: [f64; 2]) -> f64 {
-    let neighbours = |fraction: f64, count: usize| {
-        let place = fraction * (count - 1) as f64;
-        let (first, past) = (place as usize, place - (place as usize) as f64);
-        [(first, 1.0 - past), ((first + 1).min(count - 1), past)]
-    };
-    let columns = neighbours(across, grid.columns);
-    let along = |row: usize| columns.map(|(column, weight)| weight * f64::from(values[row * grid.columns + column]));
-    neighbours(down, grid.rows).into_iter().map(|(row, weight)| weight * along(row).iter().sum::<f64>()).sum()
 }
 
 impl MapPair {

@@ -25,7 +25,7 @@ const FRONT_PAGE: &str = "report.html";
 /// The names of a phase's report in this folder. The front page is P's, or S's while there is no P model.
 pub(crate) fn report_names(root: &Path, phase: Phase) -> Vec<String> {
     let is_front = phase == Phase::P || Model::phase_in(root, Some(Phase::P)).is_err();
-    let own = (phase != Phase::P).then(|| format!("report.{phase}.html"));
+    let own = (phase != Phase::P).then(|| format!("{phase}.report.html"));
     is_front.then(|| FRONT_PAGE.to_owned()).into_iter().chain(own).collect()
 }
 

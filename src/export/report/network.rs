@@ -62,7 +62,7 @@ fn recipe(model: &Model) -> Value {
         "method": recipe.settings.method.name(),
         "base_model": recipe.base_model.name,
         "background": recipe.background.as_ref().map(|background| background.name()),
-        "prior_is_given": recipe.settings.prior.is_some(),
+        "prior_is_given": recipe.settings.prior.is_some() || model.fit.noise.given,
         "variogram_is_given": model.fit.noise.given,
         "selection": recipe.selection,
         "inputs": inputs.collect::<Vec<Value>>(),

@@ -14,7 +14,6 @@ use super::{
 use crate::{
     assess::validate::{Misfit, Score},
     export::ExportError,
-    kriging::empirical_variogram,
     numeric::stats::median,
     residuals::{TimeJump, time_jumps},
 };
@@ -85,9 +84,8 @@ pub(crate) fn rows(evidence: &Evidence<'_>, maps: &Maps<'_>) -> Result<Vec<Value
         }))
     };
     let listed = (0..by_station.len()).filter(|&station| !by_station[station].is_empty() || maps.has(station));
-    // A thread that waits takes up other stations; batches bound how many surfaces are open.
     let mut rows = Vec::new();
-    for batch in listed.collect::<Vec<usize>>().chunks(8 * rayon::current_num_threads()) {
+    for batch in listed.collect::<Vec<usize>>().chunks(maps.stations_at_once()) {
         rows.extend(batch.par_iter().copied().map(row).collect::<Result<Vec<Value>, ExportError>>()?);
     }
     Ok(rows)
@@ -127,11 +125,7 @@ fn concerns(
 
 fn variogram(evidence: &Evidence<'_>, station: usize) -> Value {
     let model = evidence.model;
-    let value = |&index: &usize| {
-        let (reading, fit) = (&model.residuals.readings[index], &model.fit.readings[index]);
-        (model.residuals.source_of(reading).hypocentre, reading.unexplained_s() - f64::from(fit.path_s + fit.event_s))
-    };
-    let bins = empirical_variogram(&evidence.by_station[station].iter().map(value).collect::<Vec<_>>());
+    let bins = model.empirical_variogram(evidence.by_station[station].iter().copied());
     let fitted = &model.fit.stations[station].variogram;
     let curve =
         (0..LAGS).map(|power| LAG_RATIO.powi(power)).map(|km| [km, fitted.semivariance_s2(km)].map(thousandths));

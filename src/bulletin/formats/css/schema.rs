@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use crate::bulletin::{error::Fault, table::Splitter, values};
+use crate::bulletin::{error::Fault, table::CellSplitter, values};
 
 const MAX_FIELDS: usize = 40;
 
@@ -94,7 +94,7 @@ pub(crate) struct Schema {
     pub kind: Kind,
     names: Vec<String>,
     fewest_fields: usize,
-    splitter: Option<Splitter>,
+    splitter: Option<CellSplitter>,
 }
 
 impl Schema {
@@ -106,7 +106,7 @@ impl Schema {
     /// From a line of field names, as LocOO3D and database exports write.
     pub(crate) fn from_header(line: &str) -> Option<Self> {
         let mut splitter =
-            Splitter::new(b"\t,;".iter().copied().find(|mark| line.as_bytes().contains(mark)).unwrap_or(b' '));
+            CellSplitter::new(b"\t,;".iter().copied().find(|mark| line.as_bytes().contains(mark)).unwrap_or(b' '));
         let names = splitter.split(&line.trim_start_matches(['#', ' ']).to_ascii_lowercase())?;
         let has = |wanted: &str| wanted.split(' ').all(|name| names.iter().any(|found| found == name));
         let kind = match () {
