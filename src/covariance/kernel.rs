@@ -50,7 +50,7 @@ impl Segment {
     }
 
     /// The piece within a range of depths, if any.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn between_depths(&self, top_km: f64, bottom_km: f64) -> Option<Self> {
         let [start_km, end_km] = self.depth_km;
         if start_km.min(end_km) >= top_km && start_km.max(end_km) < bottom_km {

@@ -102,7 +102,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// [`dot`] in either precision, summed in double.
-fn wide_dot<T: Float>(a: &[T], b: &[T]) -> f64 {
+pub(crate) fn wide_dot<T: Float>(a: &[T], b: &[T]) -> f64 {
     let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in a_chunks.iter().zip(b_chunks) {
@@ -115,9 +115,14 @@ fn wide_dot<T: Float>(a: &[T], b: &[T]) -> f64 {
 pub(crate) struct QuadraticForm<T>(Mat<T>);
 
 impl<T: Float> QuadraticForm<T> {
-    /// From the lower triangle of Q, with zeros above it.
+    /// Reads only the lower triangle of Q.
     pub(crate) fn new(mut lower: Mat<T>) -> Self {
-        (0..lower.ncols()).for_each(|index| lower[(index, index)] = T::from(0.5) * lower[(index, index)]);
+        for index in 0..lower.ncols() {
+            let column = lower.col_as_slice_mut(index);
+            // No panel reaches further above the diagonal than this.
+            column[index - index % PANEL..index].fill(T::from(0.0));
+            column[index] *= T::from(0.5);
+        }
         Self(lower)
     }
 

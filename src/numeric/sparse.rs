@@ -1,8 +1,9 @@
 //! Sparse vectors, as lists of keys and values in order of key.
 
-use std::hash::Hash;
+use std::{hash::Hash, ops::Range};
 
-use faer::{Mat, MatRef};
+use faer::Mat;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{dense::Float, simd::vectorised};
@@ -10,6 +11,8 @@ use super::{dense::Float, simd::vectorised};
 /// Rows of a dense matrix that are summed in registers.
 const STRIP: usize = 32;
 const RUN: usize = 4;
+/// Fewer are not worth another thread.
+const LEAST_ROWS: usize = 128;
 
 pub(crate) fn dot<K: Ord>(a: &[(K, f32)], b: &[(K, f32)]) -> f64 {
     let mut others = b.iter().peekable();
@@ -64,46 +67,64 @@ pub(crate) fn add_outer_product(sum: &mut Mat<f64>, column: &[(u32, f32)]) {
     }
 }
 
-/// A sparse vector whose entries mostly come in short runs, as blocks that vector instructions take whole.
+/// A sparse matrix by rows, whose entries mostly come in short runs that vector instructions take whole.
 #[derive(Debug, Clone)]
-pub(crate) struct Runs(Box<[(u32, [f32; RUN])]>);
+pub(crate) struct Rows {
+    runs: Vec<(u32, [f32; RUN])>,
+    /// Of each row's runs, and where the last end.
+    starts: Vec<usize>,
+}
 
-impl Runs {
-    /// From entries in order. The dense vectors that it meets must be `length` long, and at least four.
-    pub(crate) fn new(entries: impl IntoIterator<Item = (u32, f32)>, length: usize) -> Self {
-        let (mut runs, last_start) = (Vec::<(u32, [f32; RUN])>::new(), length.saturating_sub(RUN) as u32);
-        for (index, value) in entries {
-            if runs.last().is_none_or(|(start, _)| index >= start + RUN as u32) {
-                runs.push((index.min(last_start), [0.0; RUN]));
+impl Rows {
+    /// From each row's entries in order. The dense vectors that it meets must be `width` long, and at least four.
+    pub(crate) fn new(rows: impl IntoIterator<Item = impl IntoIterator<Item = (u32, f32)>>, width: usize) -> Self {
+        let (mut runs, mut starts, last_first) = (Vec::new(), vec![0], width.saturating_sub(RUN) as u32);
+        for entries in rows {
+            let mut first = None;
+            for (index, value) in entries {
+                first.take_if(|first| index >= *first + RUN as u32);
+                let first = *first.get_or_insert_with(|| {
+                    runs.push((index.min(last_first), [0.0; RUN]));
+                    index.min(last_first)
+                });
+                let last = runs.len() - 1;
+                runs[last].1[(index - first) as usize] = value;
             }
-            let last = runs.len() - 1;
-            let (start, values) = &mut runs[last];
-            values[(index - *start) as usize] = value;
+            starts.push(runs.len());
         }
-        Self(runs.as_slice().into())
+        runs.shrink_to_fit();
+        Self { runs, starts }
     }
 
-    pub(crate) fn entries(&self) -> impl Iterator<Item = (u32, f32)> {
-        self.0.iter().flat_map(|&(start, values)| (start..).zip(values)).filter(|&(_, value)| value != 0.0)
+    fn runs(&self, row: usize) -> &[(u32, [f32; RUN])] {
+        &self.runs[self.starts[row]..self.starts[row + 1]]
     }
 
-    pub(crate) fn scale(&mut self, factor: impl Fn(usize) -> f32) {
-        let entries = self.0.iter_mut().flat_map(|(start, values)| (*start as usize..).zip(values));
+    pub(crate) fn entries(&self, row: usize) -> impl Iterator<Item = (u32, f32)> {
+        self.runs(row).iter().flat_map(|&(first, values)| (first..).zip(values)).filter(|&(_, value)| value != 0.0)
+    }
+
+    pub(crate) fn scale_columns(&mut self, factor: impl Fn(usize) -> f32) {
+        let entries = self.runs.iter_mut().flat_map(|(first, values)| (*first as usize..).zip(values));
         entries.filter(|(_, value)| **value != 0.0).for_each(|(index, value)| *value *= factor(index));
     }
 
-    pub(crate) fn dot(&self, dense: &[f64]) -> f64 {
-        let mut sums = [0.0; RUN];
-        for (start, values) in &self.0 {
-            let others = &dense[*start as usize..*start as usize + RUN];
-            (0..RUN).for_each(|lane| sums[lane] += f64::from(values[lane]) * others[lane]);
-        }
-        sums.iter().sum()
+    pub(crate) fn times(&self, dense: &[f64]) -> Vec<f64> {
+        let dot = |row: usize| {
+            let mut sums = [0.0; RUN];
+            for (first, values) in self.runs(row) {
+                let others = &dense[*first as usize..*first as usize + RUN];
+                (0..RUN).for_each(|lane| sums[lane] += f64::from(values[lane]) * others[lane]);
+            }
+            sums.iter().sum()
+        };
+        (0..self.starts.len() - 1).into_par_iter().with_min_len(LEAST_ROWS).map(dot).collect()
     }
 
-    pub(crate) fn add_to(&self, scale: f64, dense: &mut [f64]) {
-        for &(start, values) in &self.0 {
-            let sums = &mut dense[start as usize..start as usize + RUN];
+    /// Adds a multiple of a row to `dense`.
+    pub(crate) fn add_to(&self, row: usize, scale: f64, dense: &mut [f64]) {
+        for &(first, values) in self.runs(row) {
+            let sums = &mut dense[first as usize..first as usize + RUN];
             (0..RUN).for_each(|lane| sums[lane] += scale * f64::from(values[lane]));
         }
     }
@@ -127,23 +148,26 @@ impl Columns {
         Self { used, columns }
     }
 
-    /// `dense` times this matrix.
-    pub(crate) fn combine<T: Float>(&self, dense: MatRef<'_, T>) -> Mat<T> {
-        let mut result = Mat::<T>::zeros(dense.nrows(), self.columns.len());
-        // A strip is copied together, so that it stays in the cache for all the columns.
-        let mut strip = vec![[T::from(0.0); STRIP]; self.used.len()];
-        for first in (0..dense.nrows()).step_by(STRIP) {
-            let rows = first..dense.nrows().min(first + STRIP);
-            for (copy, &column) in strip.iter_mut().zip(&self.used) {
-                copy.iter_mut().zip(dense.get(rows.clone(), column).iter()).for_each(|(to, from)| *to = *from);
+    /// Some rows of `dense`, times this matrix.
+    pub(crate) fn combine<T: Float>(&self, dense: &Mat<T>, rows: Range<usize>) -> Mat<T> {
+        let (height, mut result) = (rows.len(), Mat::<T>::zeros(rows.len(), self.columns.len()));
+        // Each strip is copied together, so that it stays in the cache for all the columns.
+        let (used, strips) = (self.used.len(), height.div_ceil(STRIP));
+        let mut copies = vec![[T::from(0.0); STRIP]; used * strips];
+        for (place, &column) in self.used.iter().enumerate() {
+            for (strip, values) in dense.col_as_slice(column)[rows.clone()].chunks(STRIP).enumerate() {
+                copies[strip * used + place][..values.len()].copy_from_slice(values);
             }
+        }
+        for strip in 0..strips {
+            let (rows, copy) = (strip * STRIP..height.min((strip + 1) * STRIP), &copies[strip * used..][..used]);
             vectorised(
                 #[inline(always)]
                 || {
                     for (index, column) in self.columns.iter().enumerate() {
                         let mut sums = [T::from(0.0); STRIP];
                         for &(place, scale) in column {
-                            let (values, scale) = (&strip[place as usize], T::from(scale));
+                            let (values, scale) = (&copy[place as usize], T::from(scale));
                             for lane in 0..STRIP {
                                 sums[lane] += scale * values[lane];
                             }
@@ -164,9 +188,12 @@ mod tests {
     #[test]
     fn runs_act_as_their_entries_up_to_the_last_place() {
         let entries = [(0, 1.0), (2, 2.0), (4, 3.0), (7, 4.0), (8, 5.0)];
-        let (runs, mut dense) = (Runs::new(entries, 9), (0..9).map(f64::from).collect::<Vec<f64>>());
-        assert_eq!((runs.entries().collect::<Vec<_>>(), runs.dot(&dense)), (entries.to_vec(), 84.0));
-        runs.add_to(2.0, &mut dense);
+        let (rows, mut dense) = (
+            Rows::new([&entries[..1], &[], &entries].map(<[_]>::to_vec), 9),
+            (0..9).map(f64::from).collect::<Vec<f64>>(),
+        );
+        assert_eq!((rows.entries(2).collect::<Vec<_>>(), rows.times(&dense)), (entries.to_vec(), vec![0.0, 0.0, 84.0]));
+        rows.add_to(2, 2.0, &mut dense);
         assert_eq!(dense, [2.0, 1.0, 6.0, 3.0, 10.0, 5.0, 6.0, 15.0, 18.0]);
     }
 
@@ -176,6 +203,6 @@ mod tests {
         let columns = vec![vec![(1, 2.0), (5, -1.0)], Vec::new(), vec![(3, 0.5)]];
         let mut whole = Mat::<f64>::zeros(6, 3);
         (whole[(1, 0)], whole[(5, 0)], whole[(3, 2)]) = (2.0, -1.0, 0.5);
-        assert_eq!(Columns::new(columns, 6).combine(dense.as_ref()), &dense * whole);
+        assert_eq!(Columns::new(columns, 6).combine(&dense, 0..STRIP + 5), &dense * whole);
     }
 }

@@ -128,15 +128,15 @@ fn s_waves_and_deep_sources_get_their_own_rasters() {
 fn a_held_length_and_a_frequency_reach_the_fit() {
     let scratch = Scratch::new();
     scratch.run("simulate --out b --events 60 --station-count 8 --region 95/107/28/38");
-    scratch.run("fit b --out rays --correlation-length 170").says(&["% over 170 km, down to 210 km"]);
-    let corrections_s = |folder: &str| -> Vec<f64> {
-        let rows = scratch.run(&format!("predict {folder} b/true_corrections.csv")).rows();
-        rows.iter().map(|row| row.number("correction_s")).collect()
+    scratch.run("fit b --out out --correlation-length 170").says(&["% over 170 km, down to 210 km"]);
+    let corrections_s = |options: &str| -> Vec<f64> {
+        scratch.run(&format!("fit b --out out --prior E {options}"));
+        scratch.run("predict out b/true_corrections.csv").rows().iter().map(|row| row.number("correction_s")).collect()
     };
     // Fresnel zones shrink to rays as the frequency rises.
+    let rays_s = corrections_s("");
     let [low_s, high_s] = [0.3, 300.0].map(|hz| {
-        scratch.run(&format!("fit b --out waves --correlation-length 170 --frequency {hz}"));
-        rms(corrections_s("waves").into_iter().zip(corrections_s("rays")).map(|(wave_s, ray_s)| wave_s - ray_s))
+        rms(corrections_s(&format!("--frequency {hz}")).into_iter().zip(&rays_s).map(|(wave_s, ray_s)| wave_s - ray_s))
     });
     assert!(high_s < 0.02 && low_s > 2.0 * high_s && low_s < 0.3, "{low_s} {high_s}");
 }

@@ -46,9 +46,9 @@ impl Field {
 
     /// The same for up to `N` kernels, a lane each. Close paths to one station take little longer than one.
     pub(crate) fn sensitivities<const N: usize>(&self, kernels: &[Kernel]) -> Vec<(NodeKey, [f32; N])> {
-        let (mut all, mut sums, mut bins) = (Vec::with_capacity(512), BumpSums::<N>::default(), Vec::new());
+        let (mut all, mut sums, mut bins) = (Vec::with_capacity(1024), BumpSums::<N>::default(), Vec::new());
         let (mut pieces, mut samples): ([Vec<Piece>; N], [Vec<Sample>; N]) =
-            (from_fn(|_| Vec::new()), from_fn(|_| Vec::new()));
+            (from_fn(|_| Vec::with_capacity(96)), from_fn(|_| Vec::with_capacity(64)));
         for (index, component) in self.components.iter().enumerate() {
             for (lane, kernel) in kernels.iter().enumerate() {
                 if index == 0 || self.components[index - 1].layer != component.layer {

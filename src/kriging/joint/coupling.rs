@@ -114,14 +114,14 @@ impl Contribution {
         let by_tile: Vec<Columns> = columns.chunks_mut(TILE).map(|tile| Columns::new(seen(tile), data)).collect();
         let (inverse, mut weighted) = (system.factor.inverse(), Mat::zeros(numbers.len(), data));
         for (columns, rows) in by_tile.iter().zip(starts.windows(2)) {
-            weighted.get_mut(rows[0]..rows[1], ..).copy_from(columns.combine(inverse.as_ref()).transpose());
+            weighted.get_mut(rows[0]..rows[1], ..).copy_from(columns.combine(&inverse, 0..data).transpose());
         }
         Self { numbers, starts, weighted, by_tile }
     }
 
     fn add_to(&self, tile: &mut Mat<f64>, place: [usize; 2]) {
         let [rows, columns] = place.map(|index| self.starts[index]..self.starts[index + 1]);
-        let sums = self.by_tile[place[1]].combine(self.weighted.get(rows.clone(), ..));
+        let sums = self.by_tile[place[1]].combine(&self.weighted, rows.clone());
         let rows: Vec<usize> = self.numbers[rows].iter().map(|number| number % TILE).collect();
         for (index, number) in self.numbers[columns].iter().enumerate() {
             let target = tile.col_as_slice_mut(number % TILE);
@@ -150,7 +150,7 @@ pub(super) fn solve(
     let contribution = |&station: &usize| {
         let part = &design.stations[station];
         let rows =
-            part.rows.iter().map(|row| row.entries().map(|(node, delay_s)| (design.nodes[node as usize], delay_s)));
+            (0..).map(|datum| part.rows.entries(datum).map(|(node, delay_s)| (design.nodes[node as usize], delay_s)));
         let system = StationSystem::new(
             variogram,
             &shared,
@@ -160,8 +160,8 @@ pub(super) fn solve(
         Ok::<_, KrigingError>(Contribution::new(system, size))
     };
     let with_data: Vec<usize> =
-        (0..design.stations.len()).filter(|&station| !design.stations[station].rows.is_empty()).collect();
-    let most_data = design.stations.iter().map(|station| station.rows.len()).max().unwrap_or(0);
+        (0..design.stations.len()).filter(|&station| !design.stations[station].clusters.is_empty()).collect();
+    let most_data = design.stations.iter().map(|station| station.clusters.len()).max().unwrap_or(0);
     let threads = rayon::current_num_threads();
     for batch in with_data.chunks((BATCH_ENTRIES / (most_data * size).max(1)).max(1).next_multiple_of(threads)) {
         let batch: Vec<Contribution> = batch.par_iter().with_max_len(1).map(contribution).collect::<Result<_, _>>()?;
@@ -193,8 +193,8 @@ fn shared_nodes(design: &Design<'_>, variogram: &Variogram, links: &Links, most:
     let mut information = vec![[0.0_f64; 2]; design.nodes.len()];
     for (station, links) in design.stations.iter().zip(&links.stations) {
         let mut own: FxHashMap<u32, f64> = FxHashMap::default();
-        for (row, link) in station.rows.iter().zip(links) {
-            row.entries().for_each(|(node, delay_s)| {
+        for (datum, link) in links.iter().enumerate() {
+            station.rows.entries(datum).for_each(|(node, delay_s)| {
                 *own.entry(node).or_default() += f64::from(delay_s).powi(2) / (link.variance_s2 + variogram.sill_s2())
             });
         }

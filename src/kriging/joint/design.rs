@@ -7,7 +7,7 @@ use crate::{
     covariance::{Field, KernelTracer, NodeKey, Sensitivity},
     earth::{KM_PER_DEG, TravelTimes},
     kriging::KrigingError,
-    numeric::sparse::{self, Runs},
+    numeric::sparse::{self, Rows},
     residuals::{Cluster, Residuals, decluster},
 };
 
@@ -63,7 +63,7 @@ pub(super) fn check_memory(
 pub(super) struct StationDesign {
     pub clusters: Vec<Cluster>,
     /// For each cluster, its delay per unit of each node that it touches, by the node's number.
-    pub rows: Vec<Runs>,
+    pub rows: Rows,
 }
 
 pub(super) struct Design<'a> {
@@ -99,11 +99,8 @@ impl<'a> Design<'a> {
         nodes.sort_unstable();
         let numbers: FxHashMap<NodeKey, u32> = nodes.iter().copied().zip(0..).collect();
         let stations = clusters.into_par_iter().zip(keyed).map(|(clusters, rows)| {
-            let numbered = |row: Sensitivity| {
-                Runs::new(row.into_iter().map(|(key, delay_s)| (numbers[&key], delay_s)), nodes.len())
-            };
-            let rows = rows.into_iter().map(numbered);
-            StationDesign { clusters, rows: rows.collect() }
+            let numbered = |row: Sensitivity| row.into_iter().map(|(key, delay_s)| (numbers[&key], delay_s));
+            StationDesign { clusters, rows: Rows::new(rows.into_iter().map(numbered), nodes.len()) }
         });
         Self { residuals, stations: stations.collect(), nodes }
     }
@@ -116,7 +113,8 @@ impl<'a> Design<'a> {
                 (factor_of(index) / std::mem::replace(&mut component.factor, factor_of(index))).sqrt() as f32
             })
             .collect();
-        let rows = self.stations.par_iter_mut().flat_map(|station| &mut station.rows);
-        rows.for_each(|row| row.scale(|node| ratios[self.nodes[node].component()]));
+        self.stations
+            .par_iter_mut()
+            .for_each(|station| station.rows.scale_columns(|node| ratios[self.nodes[node].component()]));
     }
 }

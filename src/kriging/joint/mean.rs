@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{
-    design::{Design, StationDesign},
+    design::Design,
     normal_equations::{NormalEquations, Preconditioner},
     origins::event_variances_left_out_s2,
 };
@@ -66,8 +66,7 @@ pub(super) struct Solved<'a> {
 impl<'a> Solved<'a> {
     fn new(system: NormalEquations<'a>, unknowns: &[f64], given_noise: bool) -> Self {
         let design = system.design;
-        let of_station = |station: &StationDesign| station.rows.iter().map(|row| row.dot(unknowns)).collect();
-        let by_datum: Vec<Vec<f64>> = design.stations.par_iter().map(of_station).collect();
+        let by_datum: Vec<Vec<f64>> = design.stations.par_iter().map(|station| station.rows.times(unknowns)).collect();
         let mut path_s = vec![0.0; design.residuals.readings.len()];
         for (cluster, &shared_s) in
             design.stations.iter().flat_map(|station| &station.clusters).zip(by_datum.iter().flatten())

@@ -19,8 +19,7 @@ use crate::{
 
 /// Data are summed in this many fixed groups, whatever the number of threads.
 const GROUPS: usize = 16;
-/// Fewer rows, or fewer sums, are not worth another thread.
-const LEAST_ROWS: usize = 128;
+/// Fewer are not worth another thread.
 const LEAST_SUMS: usize = 2048;
 
 /// Under one set of variances.
@@ -116,10 +115,8 @@ impl<'a> NormalEquations<'a> {
 
     pub(crate) fn multiply(&self, unknowns: &[f64]) -> Vec<f64> {
         let mut image = self.back_project(|station, block| {
-            let paths_s: Vec<f64> =
-                station.rows.par_iter().with_min_len(LEAST_ROWS).map(|row| row.dot(unknowns)).collect();
             let mut delays_s = Vec::with_capacity(block.members.len());
-            for (datum, path_s) in paths_s.into_iter().enumerate() {
+            for (datum, path_s) in station.rows.times(unknowns).into_iter().enumerate() {
                 let members = block.members[block.members_of(datum)].iter();
                 delays_s.extend(
                     members.map(|member| path_s + member.event_row.dot(&origin_errors(unknowns, member.first_unknown))),
@@ -144,11 +141,10 @@ impl<'a> NormalEquations<'a> {
         let of_group = |group: usize| {
             let mut sums = vec![0.0; length];
             for (index, (station, (block, pulls))) in stations.iter().zip(self.blocks.iter().zip(&pulls)).enumerate() {
-                let (slice, count) = ((group + index) % GROUPS, station.rows.len());
+                let (slice, count) = ((group + index) % GROUPS, station.clusters.len());
                 for datum in slice * count / GROUPS..(slice + 1) * count / GROUPS {
                     let members = block.members_of(datum);
-                    let weight: f64 = pulls[members.clone()].iter().sum();
-                    station.rows[datum].add_to(weight, &mut sums);
+                    station.rows.add_to(datum, pulls[members.clone()].iter().sum(), &mut sums);
                     for (member, pull) in block.members[members.clone()].iter().zip(&pulls[members]) {
                         let own = sums[member.first_unknown..][..4].iter_mut();
                         own.zip(member.event_row.iter()).for_each(|(sum, delay_s)| *sum += pull * delay_s);
@@ -200,11 +196,14 @@ impl Preconditioner {
         let mut nodes = vec![1.0; design.nodes.len()];
         let mut origins = vec![Matrix4::identity(); design.residuals.sources.len()];
         for station in &design.stations {
-            for (cluster, row) in station.clusters.iter().zip(&station.rows) {
+            for (datum, cluster) in station.clusters.iter().enumerate() {
                 let weight = (robust::merge(cluster, |member| (0.0, system.variances_s2[member])).variance_s2
                     + variogram.sill_s2())
                 .recip();
-                row.entries().for_each(|(node, delay_s)| nodes[node as usize] += weight * f64::from(delay_s).powi(2));
+                station
+                    .rows
+                    .entries(datum)
+                    .for_each(|(node, delay_s)| nodes[node as usize] += weight * f64::from(delay_s).powi(2));
             }
         }
         for ((reading, row), variance_s2) in

@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// Paths that are multiplied by the covariance together.
-const TILE_TARGETS: usize = 8 * LANES;
+const TILE_TARGETS: usize = 12 * LANES;
 /// The depth that parts two paths as much as one unit of [`StationPaths::by_tile`]'s map does.
 const DEPTH_UNIT_KM: f64 = 200.0;
 
@@ -90,10 +90,9 @@ impl<'a> StationPaths<'a> {
 
     /// The same for many sources.
     pub(crate) fn corrections_s(&self, sources: &[Hypocentre]) -> Vec<f64> {
-        self.by_tile(sources, |bundles| {
-            let mut tracer = self.tracer();
+        self.by_tile(sources, |tracer, bundles| {
             let of_bundle = |sources: &Vec<Hypocentre>| {
-                self.bundle::<LANES>(&mut tracer, sources).corrections_s.into_iter().take(sources.len())
+                self.bundle::<LANES>(tracer, sources).corrections_s.into_iter().take(sources.len())
             };
             bundles.iter().flat_map(of_bundle).collect()
         })
@@ -118,7 +117,7 @@ impl<'a> StationPaths<'a> {
     fn by_tile<T: Clone + Default + Send>(
         &self,
         sources: &[Hypocentre],
-        of_tile: impl Fn(&[Vec<Hypocentre>]) -> Vec<T> + Sync,
+        of_tile: impl Fn(&mut KernelTracer, &[Vec<Hypocentre>]) -> Vec<T> + Sync,
     ) -> Vec<T> {
         // Rays on one bearing share most of their nodes. A root of the distance makes groups long in that direction.
         let place = |source: &Hypocentre| {
@@ -129,14 +128,16 @@ impl<'a> StationPaths<'a> {
         };
         let places: Vec<Point> = sources.par_iter().with_min_len(1024).map(place).collect();
         let tiles = compact_groups(&places, (0..sources.len()).collect(), TILE_TARGETS);
-        let answer = |tile: Vec<usize>| {
+        let answer = |tracer: &mut KernelTracer, tile: Vec<usize>| {
             let bundles = compact_groups(&places, tile, LANES);
             let members = |bundle: &Vec<usize>| bundle.iter().map(|&index| sources[index]).collect();
-            let answers = of_tile(&bundles.iter().map(members).collect::<Vec<Vec<Hypocentre>>>());
+            let answers = of_tile(tracer, &bundles.iter().map(members).collect::<Vec<Vec<Hypocentre>>>());
             bundles.into_iter().flatten().zip(answers)
         };
         let mut answers = vec![T::default(); sources.len()];
-        for (index, answer) in tiles.into_par_iter().flat_map_iter(answer).collect::<Vec<_>>() {
+        for (index, answer) in
+            tiles.into_par_iter().map_init(|| self.tracer(), answer).collect::<Vec<_>>().into_iter().flatten()
+        {
             answers[index] = answer;
         }
         answers

@@ -8,17 +8,17 @@ use rayon::prelude::*;
 
 use super::{Split, StationPaths};
 use crate::{
-    covariance::LANES,
+    covariance::{KernelTracer, LANES},
     earth::Hypocentre,
     kriging::{Estimate, KrigingError, joint::coupling::StationSystem},
     numeric::{
-        dense::{QuadraticForm, dot, lower_product, single},
+        dense::{QuadraticForm, add_product_f32, dot, lower_product, single, wide_dot},
         sparse::Columns,
     },
 };
 
 /// Columns that one thread whitens at a time.
-const BAND: usize = 256;
+const BAND: usize = 128;
 
 /// The posterior covariance as one station's whitened data see it.
 struct Whitened {
@@ -27,7 +27,7 @@ struct Whitened {
     /// H.
     with_unknowns: Mat<f32>,
     /// S.
-    among_data: Mat<f32>,
+    among_data: QuadraticForm<f32>,
 }
 
 impl Whitened {
@@ -39,7 +39,7 @@ impl Whitened {
             let mut result = Mat::zeros(system.shared_rows.len(), matrix.nrows());
             let bands: Vec<_> = split_columns(result.as_mut()).into_iter().zip((0..).step_by(BAND)).collect();
             bands.into_par_iter().for_each(|(mut band, first)| {
-                let combined = data.combine(matrix.subrows(first, band.ncols()));
+                let combined = data.combine(matrix, first..first + band.ncols());
                 let wide = Mat::from_fn(band.nrows(), band.ncols(), |datum, row| f64::from(combined[(row, datum)]));
                 let wide = lower_product(lower_inverse.as_ref(), wide.as_ref());
                 faer::zip!(&mut band, &wide).for_each(|faer::unzip!(entry, value)| *entry = single(*value));
@@ -47,7 +47,7 @@ impl Whitened {
             result
         };
         let with_unknowns = whitened(covariance);
-        let among_data = whitened(&with_unknowns);
+        let among_data = QuadraticForm::new(whitened(&with_unknowns));
         Self { lower_inverse, with_unknowns, among_data }
     }
 }
@@ -68,21 +68,22 @@ impl StationPaths<'_> {
     pub(crate) fn estimates(&self, sources: &[Hypocentre]) -> Result<Vec<Estimate>, KrigingError> {
         let system = self.system()?;
         let whitened = Whitened::new(system, &self.posterior.covariance);
-        Ok(self.by_tile(sources, |bundles| self.tile_estimates(system, &whitened, bundles)))
+        Ok(self.by_tile(sources, |tracer, bundles| self.tile_estimates(tracer, system, &whitened, bundles)))
     }
 
     fn tile_estimates(
         &self,
+        tracer: &mut KernelTracer,
         system: &StationSystem,
         whitened: &Whitened,
         bundles: &[Vec<Hypocentre>],
     ) -> Vec<Estimate> {
         let (covariance, data) = (&self.posterior.covariance, self.data.len());
-        let (mut tracer, mut estimates, mut shared) = (self.tracer(), Vec::new(), Vec::new());
+        let (mut estimates, mut shared) = (Vec::new(), Vec::new());
         let mut with_data = Mat::zeros(data, bundles.iter().map(Vec::len).sum());
         for sources in bundles {
             let (bundle, paths) =
-                (self.bundle::<LANES>(&mut tracer, sources), estimates.len()..estimates.len() + sources.len());
+                (self.bundle::<LANES>(tracer, sources), estimates.len()..estimates.len() + sources.len());
             let corrections_s = bundle.corrections_s;
             let Split { shared: own_shared, own_prior_s2, covariances_s2, .. } = self.split(system, bundle);
             let priors = corrections_s.into_iter().zip(own_prior_s2).take(sources.len());
@@ -96,31 +97,35 @@ impl StationPaths<'_> {
         shared.iter().flat_map(|(_, entries)| entries).for_each(|&(number, _)| places[number as usize] = 0);
         let numbers: Vec<usize> = (0..places.len()).filter(|&number| places[number] == 0).collect();
         numbers.iter().enumerate().for_each(|(place, &number)| places[number] = place);
-        let nodes = numbers.len();
 
-        // Each path's a over its -u, and the matrix of C, H and S that they share.
-        let mut vectors = Mat::zeros(nodes + data, estimates.len());
+        let (mut on_nodes, mut on_data) =
+            (Mat::zeros(numbers.len(), estimates.len()), Mat::zeros(data, estimates.len()));
         for (paths, entries) in shared {
             for (lane, path) in paths.enumerate() {
-                let (of_nodes, of_data) = vectors.col_as_slice_mut(path).split_at_mut(nodes);
-                entries.iter().for_each(|(number, delays_s)| of_nodes[places[*number as usize]] = delays_s[lane]);
-                of_data.iter_mut().zip(with_data.col_as_slice(path)).for_each(|(entry, value)| *entry = single(-value));
+                let column = on_nodes.col_as_slice_mut(path);
+                entries.iter().for_each(|(number, delays_s)| column[places[*number as usize]] = delays_s[lane]);
+                on_data
+                    .col_as_slice_mut(path)
+                    .iter_mut()
+                    .zip(with_data.col_as_slice(path))
+                    .for_each(|(entry, &value)| *entry = single(value));
             }
         }
-        let mut lower = Mat::zeros(nodes + data, nodes + data);
+        let (mut among_nodes, mut crossed) =
+            (Mat::zeros(numbers.len(), numbers.len()), Mat::zeros(data, numbers.len()));
         for (place, &number) in numbers.iter().enumerate() {
-            let (whole, (of_nodes, of_data)) =
-                (covariance.col_as_slice(number), lower.col_as_slice_mut(place).split_at_mut(nodes));
-            of_nodes[place..].iter_mut().zip(&numbers[place..]).for_each(|(entry, &row)| *entry = whole[row]);
-            of_data.copy_from_slice(whitened.with_unknowns.col_as_slice(number));
+            let (whole, lower) = (covariance.col_as_slice(number), &mut among_nodes.col_as_slice_mut(place)[place..]);
+            lower.iter_mut().zip(&numbers[place..]).for_each(|(entry, &row)| *entry = whole[row]);
+            crossed.col_as_slice_mut(place).copy_from_slice(whitened.with_unknowns.col_as_slice(number));
         }
-        for datum in 0..data {
-            lower.col_as_slice_mut(nodes + datum)[nodes + datum..]
-                .copy_from_slice(&whitened.among_data.col_as_slice(datum)[datum..]);
-        }
-        for (path, shared_s2) in QuadraticForm::new(lower).of_columns(&vectors).into_iter().enumerate() {
-            let (estimate, explained_s2) =
-                (&mut estimates[path], dot(with_data.col_as_slice(path), with_data.col_as_slice(path)));
+        let mut images = Mat::zeros(data, estimates.len());
+        add_product_f32(images.as_mut(), crossed.as_ref(), on_nodes.as_ref());
+        let (of_nodes_s2, of_data_s2) =
+            (QuadraticForm::new(among_nodes).of_columns(&on_nodes), whitened.among_data.of_columns(&on_data));
+        for (path, estimate) in estimates.iter_mut().enumerate() {
+            let explained_s2 = dot(with_data.col_as_slice(path), with_data.col_as_slice(path));
+            let shared_s2 = of_nodes_s2[path] - 2.0 * wide_dot(on_data.col_as_slice(path), images.col_as_slice(path))
+                + of_data_s2[path];
             estimate.variance_s2 = (estimate.variance_s2 - explained_s2).max(0.0) + shared_s2.max(0.0);
         }
         estimates
