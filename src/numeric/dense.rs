@@ -30,6 +30,18 @@ pub(crate) fn single(value: f64) -> f32 {
     if value.abs() < 1e-15 { 0.0 } else { value as f32 }
 }
 
+/// Bands of these widths, or of what is left, for threads to fill.
+pub(crate) fn split_columns<T>(mut matrix: MatMut<'_, T>, widths: impl Iterator<Item = usize>) -> Vec<MatMut<'_, T>> {
+    let mut bands = Vec::new();
+    for width in widths {
+        let width = width.min(matrix.ncols());
+        let (band, rest) = matrix.split_at_col_mut(width);
+        bands.push(band);
+        matrix = rest;
+    }
+    bands
+}
+
 /// The whole matrix from its lower triangle, column by column.
 pub(crate) fn symmetric(size: usize, mut lower: impl Iterator<Item = f32>) -> Mat<f32> {
     let mut matrix = Mat::zeros(size, size);

@@ -5,7 +5,7 @@
 
 use std::{
     collections::HashMap,
-    sync::{Arc, PoisonError, RwLock},
+    sync::{Arc, Mutex, PoisonError, RwLock},
 };
 
 use faer::Mat;
@@ -102,10 +102,20 @@ pub(crate) fn invert<S: TileStore>(store: &S, count: usize) -> Result<(), S::Err
             }
             Ok::<_, S::Error>(tile)
         };
-        make(Stage::Factor.tile(column, column), &|| Ok(Cholesky::new(reduced(column)?)?.lower_inverse()))?;
-        (column + 1..count).into_par_iter().try_for_each(|row| {
+        // The first thread to need the diagonal tile makes it, while the others reduce their own.
+        let turn = Mutex::new(());
+        let diagonal = || {
+            let _turn = turn.lock().unwrap_or_else(PoisonError::into_inner);
+            make(Stage::Factor.tile(column, column), &|| Ok(Cholesky::new(reduced(column)?)?.lower_inverse()))
+        };
+        (column..count).into_par_iter().with_max_len(1).try_for_each(|row| {
+            if row == column {
+                return diagonal();
+            }
             make(Stage::Factor.tile(row, column), &|| {
-                Ok(product(reduced(row)?.as_ref(), get(Stage::Factor, column, column)?.transpose()))
+                let tile = reduced(row)?;
+                diagonal()?;
+                Ok(product(tile.as_ref(), get(Stage::Factor, column, column)?.transpose()))
             })
         })?;
     }

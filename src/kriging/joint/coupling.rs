@@ -20,7 +20,7 @@ use crate::{
         points::{Points, point_of},
     },
     numeric::{
-        dense::{Cholesky, single, symmetric},
+        dense::{Cholesky, single, split_columns, symmetric},
         sparse::{self, Columns},
         tiled::{self, InMemory, Stage, TileStore},
     },
@@ -113,9 +113,11 @@ impl Contribution {
         };
         let by_tile: Vec<Columns> = columns.chunks_mut(TILE).map(|tile| Columns::new(seen(tile), data)).collect();
         let (inverse, mut weighted) = (system.factor.inverse(), Mat::zeros(numbers.len(), data));
-        for (columns, rows) in by_tile.iter().zip(starts.windows(2)) {
-            weighted.get_mut(rows[0]..rows[1], ..).copy_from(columns.combine(&inverse, 0..data).transpose());
-        }
+        let bands = split_columns(weighted.as_mut().transpose_mut(), starts.windows(2).map(|ends| ends[1] - ends[0]));
+        bands
+            .into_par_iter()
+            .zip(&by_tile)
+            .for_each(|(mut band, columns)| band.copy_from(columns.combine(&inverse, 0..data)));
         Self { numbers, starts, weighted, by_tile }
     }
 

@@ -12,7 +12,7 @@ use crate::{
     earth::Hypocentre,
     kriging::{Estimate, KrigingError, joint::coupling::StationSystem},
     numeric::{
-        dense::{QuadraticForm, add_product_f32, dot, lower_product, single, wide_dot},
+        dense::{QuadraticForm, add_product_f32, dot, lower_product, single, split_columns, wide_dot},
         sparse::Columns,
     },
 };
@@ -37,7 +37,11 @@ impl Whitened {
         // L^-1 B times the transpose.
         let whitened = |matrix: &Mat<f32>| {
             let mut result = Mat::zeros(system.shared_rows.len(), matrix.nrows());
-            let bands: Vec<_> = split_columns(result.as_mut()).into_iter().zip((0..).step_by(BAND)).collect();
+            let bands: Vec<_> =
+                split_columns(result.as_mut(), std::iter::repeat_n(BAND, matrix.nrows().div_ceil(BAND)))
+                    .into_iter()
+                    .zip((0..).step_by(BAND))
+                    .collect();
             bands.into_par_iter().for_each(|(mut band, first)| {
                 let combined = data.combine(matrix, first..first + band.ncols());
                 let wide = Mat::from_fn(band.nrows(), band.ncols(), |datum, row| f64::from(combined[(row, datum)]));
@@ -50,17 +54,6 @@ impl Whitened {
         let among_data = QuadraticForm::new(whitened(&with_unknowns));
         Self { lower_inverse, with_unknowns, among_data }
     }
-}
-
-fn split_columns(mut matrix: faer::MatMut<'_, f32>) -> Vec<faer::MatMut<'_, f32>> {
-    let mut bands = Vec::new();
-    while matrix.ncols() > 0 {
-        let width = BAND.min(matrix.ncols());
-        let (band, rest) = matrix.split_at_col_mut(width);
-        bands.push(band);
-        matrix = rest;
-    }
-    bands
 }
 
 impl StationPaths<'_> {
