@@ -25,6 +25,7 @@ const OPEN_NODES: usize = 8_000_000;
 /// Of a raster on its way through GDAL, and of each finished level of it.
 const WORKING_BYTES_PER_NODE: usize = 32;
 const FILE_BYTES_PER_NODE: usize = 8;
+const CONTOUR_BYTES_PER_NODE: usize = 16;
 
 /// A thread that waits for its own tiles takes up other stations; batches of this size bound how many are open.
 pub(super) fn stations_at_once(plan: &GridPlan) -> usize {
@@ -33,8 +34,10 @@ pub(super) fn stations_at_once(plan: &GridPlan) -> usize {
 
 /// About the memory that the rasters of so many stations take while they are made.
 pub(crate) fn raster_bytes(plan: &GridPlan, stations: usize) -> u64 {
-    let open = stations.min(stations_at_once(plan).max(rayon::current_num_threads()));
-    (open * plan.grid.node_count() * (WORKING_BYTES_PER_NODE + FILE_BYTES_PER_NODE * plan.levels.len())) as u64
+    let gridding =
+        stations.min(stations_at_once(plan)) * (WORKING_BYTES_PER_NODE + FILE_BYTES_PER_NODE * plan.levels.len());
+    let contouring = stations.min(rayon::current_num_threads()) * CONTOUR_BYTES_PER_NODE;
+    (gridding.max(contouring) * plan.grid.node_count()) as u64
 }
 
 /// One of `count` even shares of the stations.

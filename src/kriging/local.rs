@@ -10,17 +10,19 @@ use rayon::prelude::*;
 
 use super::{
     Datum, Estimate, KrigingError, Variogram, far_field,
-    patches::Patches,
+    patches::{PatchSizes, Patches},
     points::{Point, Points, compact_groups, point_of},
 };
 use crate::{
     earth::Hypocentre,
-    numeric::dense::{Cholesky, dot},
+    numeric::dense::{Cholesky, Float, dot, in_single, lower_product, wide_dot},
 };
 
 /// Targets that are worked on together.
 const TILE_TARGETS: usize = 2048;
 const EXACT_CHUNK: usize = 256;
+/// Single precision is used only if every error variance is above this share of the sill.
+const SINGLE_ERROR_SHARE: f64 = 1e-3;
 
 /// The least error variance of a datum. Exact data at one place, or close under a smooth model, would make K singular.
 pub(super) fn least_error_s2(variogram: &Variogram) -> f64 {
@@ -35,7 +37,10 @@ pub(super) struct System {
     pub factor: Cholesky,
     /// K^-1 y.
     pub weights: Vec<f64>,
+    /// The errors are large enough beside the sill that K is well conditioned.
+    suits_single: bool,
     lower_inverse: OnceLock<Mat<f64>>,
+    single_lower_inverse: OnceLock<Mat<f32>>,
 }
 
 impl System {
@@ -44,7 +49,17 @@ impl System {
         let factor =
             Cholesky::new(points.covariance(&variogram.structures, data.iter().map(|datum| datum.variance_s2)))?;
         let weights = factor.solve(&data.iter().map(|datum| datum.value_s).collect::<Vec<f64>>());
-        Ok(Self { variogram: variogram.clone(), points, factor, weights, lower_inverse: OnceLock::new() })
+        let suits_single = data.iter().all(|datum| datum.variance_s2 > SINGLE_ERROR_SHARE * variogram.sill_s2());
+        let (lower_inverse, single_lower_inverse) = Default::default();
+        Ok(Self {
+            variogram: variogram.clone(),
+            points,
+            factor,
+            weights,
+            suits_single,
+            lower_inverse,
+            single_lower_inverse,
+        })
     }
 
     pub(crate) fn lower_inverse(&self) -> &Mat<f64> {
@@ -52,17 +67,32 @@ impl System {
     }
 
     pub(crate) fn exact(&self, targets: &[Point]) -> Vec<Estimate> {
-        let mut estimates = Vec::with_capacity(targets.len());
-        for targets in targets.chunks(EXACT_CHUNK) {
-            let mut columns = self.points.covariances_with(&self.variogram.structures, targets);
+        self.target_by_target(targets, |mut columns| {
+            self.factor.whiten(columns.as_mut());
+            squared_lengths(&columns)
+        })
+    }
+
+    /// The same at over twice the speed, with variances good to single precision.
+    fn in_single(&self, targets: &[Point]) -> Vec<Estimate> {
+        let lower_inverse = self.single_lower_inverse.get_or_init(|| in_single(self.lower_inverse()));
+        self.target_by_target(targets, |columns| {
+            squared_lengths(&lower_product(lower_inverse.as_ref(), in_single(&columns).as_ref()))
+        })
+    }
+
+    /// `explained_s2` gives k' K^-1 k for each column k.
+    fn target_by_target(&self, targets: &[Point], explained_s2: impl Fn(Mat<f64>) -> Vec<f64>) -> Vec<Estimate> {
+        let of_chunk = |targets: &[Point]| {
+            let columns = self.points.covariances_with(&self.variogram.structures, targets);
             let corrections_s: Vec<f64> =
                 (0..targets.len()).map(|target| dot(columns.col_as_slice(target), &self.weights)).collect();
-            self.factor.whiten(columns.as_mut());
-            estimates.extend(corrections_s.into_iter().enumerate().map(|(target, correction_s)| {
-                self.estimate(correction_s, dot(columns.col_as_slice(target), columns.col_as_slice(target)))
-            }));
-        }
-        estimates
+            corrections_s
+                .into_iter()
+                .zip(explained_s2(columns))
+                .map(|(correction_s, s2)| self.estimate(correction_s, s2))
+        };
+        targets.chunks(EXACT_CHUNK).flat_map(of_chunk).collect()
     }
 
     /// Rounding must not take the variance below zero or above the sill.
@@ -72,13 +102,20 @@ impl System {
 
     /// The estimates at `targets[index]`, for each of `indices`, in any order.
     fn estimates(&self, targets: &[Point], indices: Vec<usize>) -> Vec<(usize, Estimate)> {
+        // With fewer targets than data, the inverse would cost more than it saves.
+        let one_by_one =
+            if self.suits_single && indices.len() > self.points.len() { Self::in_single } else { Self::exact };
         let tiles =
             compact_groups(targets, indices, TILE_TARGETS).into_par_iter().with_max_len(1).flat_map_iter(|tile| {
                 let points: Vec<Point> = tile.iter().map(|&index| targets[index]).collect();
-                tile.into_iter().zip(far_field::estimates(self, &points).unwrap_or_else(|| self.exact(&points)))
+                tile.into_iter().zip(far_field::estimates(self, &points).unwrap_or_else(|| one_by_one(self, &points)))
             });
         tiles.collect()
     }
+}
+
+fn squared_lengths<T: Float>(columns: &Mat<T>) -> Vec<f64> {
+    (0..columns.ncols()).map(|column| wide_dot(columns.col_as_slice(column), columns.col_as_slice(column))).collect()
 }
 
 /// What the other data predict at one datum, given that datum's entries of K^-1 y and of the diagonal of K^-1.
@@ -103,7 +140,11 @@ pub(crate) struct LocalTerm<'a> {
 
 impl<'a> LocalTerm<'a> {
     pub(crate) fn new(variogram: &'a Variogram, data: &'a [Datum]) -> Self {
-        let patches = Patches::new(data.iter().map(|datum| point_of(&datum.source)).collect());
+        Self::in_patches(variogram, data, PatchSizes::FOR_SURFACES)
+    }
+
+    pub(super) fn in_patches(variogram: &'a Variogram, data: &'a [Datum], sizes: PatchSizes) -> Self {
+        let patches = Patches::new(data.iter().map(|datum| point_of(&datum.source)).collect(), sizes);
         Self { variogram, data, means: (0..patches.count()).map(|_| OnceLock::new()).collect(), patches }
     }
 
@@ -226,10 +267,35 @@ mod tests {
     }
 
     #[test]
+    fn single_precision_holds_variances_at_the_least_error_that_it_is_used_for() {
+        let variogram = variogram("gaussian:sill=2,range=300");
+        let least = |datum: Datum| Datum { variance_s2: 1.01 * SINGLE_ERROR_SHARE * 2.0, ..datum };
+        let data: Vec<Datum> = scattered_data(1000, 10.0).into_iter().map(least).collect();
+        let system = System::new(&variogram, &data).unwrap();
+        let targets: Vec<Point> = scattered_data(500, 16.0).iter().map(|datum| point_of(&datum.source)).collect();
+        for (quick, exact) in system.in_single(&targets).iter().zip(system.exact(&targets)) {
+            assert!(quick.correction_s == exact.correction_s && (quick.variance_s2 - exact.variance_s2).abs() < 1e-4);
+        }
+    }
+
+    #[test]
     fn patches_follow_one_whole_solve_and_so_have_no_seams() {
         let errors =
             worst_errors(&variogram("exponential:sill=2,range=300"), &scattered_data(4000, 30.0), "80/110/30/60", 0.4);
         assert!(errors[0] < 2e-3 && errors[1] < 2e-3, "{errors:?}");
+    }
+
+    #[test]
+    fn small_patches_predict_a_left_out_datum_well_enough_to_judge_it() {
+        let (variogram, data) = (variogram("exponential:sill=2,range=300"), scattered_data(2000, 30.0));
+        let [quick, exact] = [PatchSizes::FOR_OUTLIERS, PatchSizes::FOR_SURFACES]
+            .map(|sizes| LocalTerm::in_patches(&variogram, &data, sizes).left_out().unwrap());
+        for (quick, exact) in quick.iter().zip(exact) {
+            assert!(
+                (quick.correction_s - exact.correction_s).abs() < 0.03
+                    && (quick.variance_s2 - exact.variance_s2).abs() < 0.01
+            );
+        }
     }
 
     #[test]

@@ -7,16 +7,29 @@ use rayon::prelude::*;
 
 use super::points::{Point, compact_groups};
 
-/// Up to this many data make one exact system.
-const WHOLE_DATA: usize = 2500;
-const CORE_DATA: usize = 400;
-const NEAR_DATA: usize = 1300;
-const SAMPLED_DATA: usize = 200;
+/// Numbers of data.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct PatchSizes {
+    /// Up to this many make one exact system.
+    whole: usize,
+    core: usize,
+    near: usize,
+    sampled: usize,
+}
+
+impl PatchSizes {
+    /// Within 2 ms of one whole solve.
+    pub(crate) const FOR_SURFACES: Self = Self { whole: 2500, core: 400, near: 1300, sampled: 200 };
+    /// Within a few hundredths of a second, at an eighth of the work.
+    pub(crate) const FOR_OUTLIERS: Self = Self { whole: 700, core: 200, near: 420, sampled: 80 };
+}
+
 /// The width of the blend, as a share of a patch's radius.
 const BLEND: f64 = 0.3;
 
 #[derive(Debug)]
 pub(super) struct Patches {
+    sizes: PatchSizes,
     points: Vec<Point>,
     /// With the width of each one's blend in km. Empty where one system takes all the data.
     centres: Vec<(Point, f64)>,
@@ -25,9 +38,9 @@ pub(super) struct Patches {
 }
 
 impl Patches {
-    pub(crate) fn new(points: Vec<Point>) -> Self {
-        if points.len() <= WHOLE_DATA {
-            return Self { homes: vec![(0, 0.0); points.len()], points, centres: Vec::new() };
+    pub(crate) fn new(points: Vec<Point>, sizes: PatchSizes) -> Self {
+        if points.len() <= sizes.whole {
+            return Self { sizes, homes: vec![(0, 0.0); points.len()], points, centres: Vec::new() };
         }
         let centre_of = |core: Vec<usize>| {
             let centre = core.iter().map(|&datum| points[datum]).sum::<Point>() / core.len() as f64;
@@ -35,9 +48,9 @@ impl Patches {
             (centre, (BLEND * radius_km).max(1e-3))
         };
         let centres: Vec<(Point, f64)> =
-            compact_groups(&points, (0..points.len()).collect(), CORE_DATA).into_iter().map(centre_of).collect();
+            compact_groups(&points, (0..points.len()).collect(), sizes.core).into_iter().map(centre_of).collect();
         let homes = points.par_iter().map(|&point| nearest(&centres, point)).collect();
-        Self { points, centres, homes }
+        Self { sizes, points, centres, homes }
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -55,9 +68,10 @@ impl Patches {
         let mut ranked: Vec<(f64, usize)> =
             (0..self.points.len()).map(|datum| (beyond_border_km(datum), datum)).collect();
         ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let growth = (ranked.len() as f64 / NEAR_DATA as f64).powf(1.0 / SAMPLED_DATA as f64);
-        let sampled = (0..SAMPLED_DATA as i32).map(|step| (NEAR_DATA as f64 * growth.powi(step)) as usize);
-        (0..NEAR_DATA).chain(sampled).map(|rank| ranked[rank].1).collect()
+        let PatchSizes { near, sampled, .. } = self.sizes;
+        let growth = (ranked.len() as f64 / near as f64).powf(1.0 / sampled as f64);
+        let sampled = (0..sampled as i32).map(|step| (near as f64 * growth.powi(step)) as usize);
+        (0..near).chain(sampled).map(|rank| ranked[rank].1).collect()
     }
 
     /// The patches that serve a place, with shares that sum to 1 and change continuously.

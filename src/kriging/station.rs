@@ -9,6 +9,7 @@ use super::{
     calibration::{Calibration, local_terms},
     likelihood::{self, Block, Term},
     local::least_error_s2,
+    patches::PatchSizes,
     robust::{self, Weighting},
 };
 use crate::{
@@ -178,8 +179,10 @@ impl Errors<'_> {
         let of_station = |(clusters, variogram): (&Vec<Cluster>, &Variogram)| {
             let data = self.data(clusters, variogram, weighting);
             let mut verdicts = Vec::new();
-            for ((cluster, datum), left_out) in
-                clusters.iter().zip(&data).zip(LocalTerm::new(variogram, &data).left_out()?)
+            for ((cluster, datum), left_out) in clusters
+                .iter()
+                .zip(&data)
+                .zip(LocalTerm::in_patches(variogram, &data, PatchSizes::FOR_OUTLIERS).left_out()?)
             {
                 for &member in &cluster.members {
                     let (value_s, variance_s2) = self.value_and_variance(member, variogram, weighting);

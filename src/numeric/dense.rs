@@ -30,6 +30,18 @@ pub(crate) fn single(value: f64) -> f32 {
     if value.abs() < 1e-15 { 0.0 } else { value as f32 }
 }
 
+pub(crate) fn in_single(matrix: &Mat<f64>) -> Mat<f32> {
+    let mut narrow = Mat::zeros(matrix.nrows(), matrix.ncols());
+    for column in 0..matrix.ncols() {
+        narrow
+            .col_as_slice_mut(column)
+            .iter_mut()
+            .zip(matrix.col_as_slice(column))
+            .for_each(|(entry, &value)| *entry = single(value));
+    }
+    narrow
+}
+
 /// Bands of these widths, or of what is left, for threads to fill.
 pub(crate) fn split_columns<T>(mut matrix: MatMut<'_, T>, widths: impl Iterator<Item = usize>) -> Vec<MatMut<'_, T>> {
     let mut bands = Vec::new();
@@ -74,11 +86,11 @@ pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
 }
 
 /// `lower * b`, where `lower` has zeros above its diagonal.
-pub(crate) fn lower_product(lower: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
-    let mut result = Mat::zeros(lower.nrows(), b.ncols());
+pub(crate) fn lower_product<T: Float>(lower: MatRef<'_, T>, b: MatRef<'_, T>) -> Mat<T> {
+    let mut result = Mat::<T>::zeros(lower.nrows(), b.ncols());
     for rows in panels(lower.nrows()) {
         let (sum, panel) = (result.get_mut(rows.clone(), ..), lower.get(rows.clone(), ..rows.end));
-        matmul::matmul(sum, Accum::Replace, panel, b.get(..rows.end, ..), 1.0, Par::Seq);
+        matmul::matmul(sum, Accum::Replace, panel, b.get(..rows.end, ..), T::from(1.0), Par::Seq);
     }
     result
 }

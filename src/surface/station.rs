@@ -7,7 +7,7 @@ use super::Model;
 use crate::{
     covariance::KernelTracer,
     earth::{Hypocentre, Prediction, Site, StationDelays},
-    kriging::{Estimate, KrigingError, LagBin, LocalTerm, StationPaths, Variogram},
+    kriging::{Datum, Estimate, KrigingError, LagBin, LocalTerm, StationPaths, Variogram},
 };
 
 /// Paths whose covariances are computed together, which saves reading the posterior's matrix for each.
@@ -39,7 +39,16 @@ impl Probe {
 
 impl<'a> Surface<'a> {
     pub(super) fn new(model: &'a Model, site: Site, station: Option<usize>) -> Self {
-        let fitted = station.map(|station| (station, model.fit.stations[station].data.as_slice()));
+        Self::of_data(model, site, station.map(|station| (station, model.fit.stations[station].data.as_slice())))
+    }
+
+    /// A station of a model without paths, kriged from only some of its data.
+    pub(crate) fn thinned(model: &'a Model, station: usize, data: &'a [Datum]) -> Self {
+        Self::of_data(model, model.residuals.stations[station].site, Some((station, data)))
+    }
+
+    fn of_data(model: &'a Model, site: Site, fitted: Option<(usize, &'a [Datum])>) -> Self {
+        let station = fitted.map(|(station, _)| station);
         let variogram = station.map_or(&model.fit.variogram, |station| &model.fit.stations[station].variogram);
         let kriged = match &model.fit.paths {
             Some(posterior) => {

@@ -5,13 +5,13 @@ use rayon::prelude::*;
 use crate::{
     earth::{DEFAULT_DEPTH_KM, Grid, Hypocentre, KM_PER_DEG, Region},
     kriging::{Host, KrigingError, Method},
-    surface::Model,
+    surface::{Model, Surface},
 };
 
 const NODES: f64 = 3000.0;
 /// A node is constrained where the variance is at most this share of what the station has far from its data.
 const CONSTRAINED_SHARE: f64 = 0.7;
-/// A station that is kriged again keeps this many, evenly chosen: enough to show its shape at these nodes.
+/// Enough of a station's readings to show its shape at these nodes.
 const MAX_READINGS: usize = 1200;
 const MIN_OVERLAP_NODES: usize = 20;
 
@@ -40,10 +40,7 @@ pub(crate) fn surface_correlations(model: &Model, most: usize) -> Result<Vec<Pai
         return Ok(Vec::new());
     };
     let (by_station, mut is_kept) = (model.residuals.by_station(), vec![false; model.residuals.readings.len()]);
-    for readings in stations.iter().map(|&station| &by_station[station]) {
-        let count = readings.len().min(MAX_READINGS);
-        (0..count).for_each(|rank| is_kept[readings[rank * readings.len() / count]] = true);
-    }
+    stations.iter().flat_map(|&station| thinned(&by_station[station])).for_each(|reading| is_kept[reading] = true);
     let refitted = model.refitted_by(Method::Station, |reading| is_kept[reading], Host::QUIET)?;
     let model = refitted.as_ref().unwrap_or(model);
     let spacing_deg = ((region.east - region.west) * (region.north - region.south) / NODES).sqrt();
@@ -54,7 +51,8 @@ pub(crate) fn surface_correlations(model: &Model, most: usize) -> Result<Vec<Pai
         grid.nodes().map(|node| (spacing_deg * KM_PER_DEG).powi(2) * node.lat.to_radians().cos()).collect();
 
     let constrained = |&station: &usize| {
-        let surface = model.surface(station);
+        let data = thinned(&model.fit.stations[station].data);
+        let surface = Surface::thinned(model, station, &data);
         let estimates = surface.estimates(&sources)?;
         // The static term is known everywhere, which says nothing of a surface's shape.
         let far_s2 = surface.variogram.sill_s2() - surface.variogram.covariance_s2(1500.0);
@@ -79,6 +77,11 @@ pub(crate) fn surface_correlations(model: &Model, most: usize) -> Result<Vec<Pai
         .into_par_iter()
         .flat_map_iter(|a| (a + 1..stations.len()).map(move |b| pair(a, b)))
         .collect())
+}
+
+fn thinned<T: Copy>(all: &[T]) -> Vec<T> {
+    let count = all.len().min(MAX_READINGS);
+    (0..count).map(|rank| all[rank * all.len() / count]).collect()
 }
 
 /// The area-weighted correlation, the overlap's area, and its share of the union's.

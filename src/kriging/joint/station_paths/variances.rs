@@ -12,7 +12,7 @@ use crate::{
     earth::Hypocentre,
     kriging::{Estimate, KrigingError, joint::coupling::StationSystem},
     numeric::{
-        dense::{QuadraticForm, add_product_f32, dot, lower_product, single, split_columns, wide_dot},
+        dense::{QuadraticForm, add_product_f32, dot, in_single, lower_product, single, split_columns, wide_dot},
         sparse::Columns,
     },
 };
@@ -91,17 +91,11 @@ impl StationPaths<'_> {
         let numbers: Vec<usize> = (0..places.len()).filter(|&number| places[number] == 0).collect();
         numbers.iter().enumerate().for_each(|(place, &number)| places[number] = place);
 
-        let (mut on_nodes, mut on_data) =
-            (Mat::zeros(numbers.len(), estimates.len()), Mat::zeros(data, estimates.len()));
+        let (mut on_nodes, on_data) = (Mat::zeros(numbers.len(), estimates.len()), in_single(&with_data));
         for (paths, entries) in shared {
             for (lane, path) in paths.enumerate() {
                 let column = on_nodes.col_as_slice_mut(path);
                 entries.iter().for_each(|(number, delays_s)| column[places[*number as usize]] = delays_s[lane]);
-                on_data
-                    .col_as_slice_mut(path)
-                    .iter_mut()
-                    .zip(with_data.col_as_slice(path))
-                    .for_each(|(entry, &value)| *entry = single(value));
             }
         }
         let (mut among_nodes, mut crossed) =
