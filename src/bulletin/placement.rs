@@ -97,7 +97,9 @@ impl<'a> Placer<'a> {
             if !counts.is_empty() {
                 let readings = counted(counts.iter().map(|(_, count)| **count).sum(), "reading");
                 let (stations, names) = (counted(counts.len(), "station"), listed(counts.iter().map(|(code, _)| code)));
-                log.warnings.push(format!("{readings} at {stations} without a site: {explanation}: {names}"));
+                log.warnings.push(format!(
+                    "{readings} at {stations} without a site (all phases counted): {explanation}: {names}"
+                ));
             }
         }
         if !self.disputed.is_empty() {

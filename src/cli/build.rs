@@ -11,12 +11,16 @@ use super::{
     residuals::{DataArguments, counts, warn_of_jumps, warn_of_paths_outside},
 };
 use crate::{
+    bulletin::counted,
     earth::{Grid, Hypocentre},
     export::{Access, Folder, GridJob, Run, Shard, start_gdal, stored_request},
     numeric::stats::mean,
     residuals::Residuals,
     surface::{GridPlan, GridRequest, Model, Recipe, station_named},
 };
+
+/// With fewer, a fit stays close to where it starts.
+const READINGS_TO_FIT: usize = 50;
 
 /// What `fit` takes.
 #[derive(Debug, clap::Args)]
@@ -225,6 +229,13 @@ fn write_rasters(
 
 fn summarise(model: &Model) {
     warn_of_jumps(&model.residuals, &model.misfits_s());
+    let readings = model.residuals.readings.len();
+    if (1..READINGS_TO_FIT).contains(&readings) && !model.fit.noise.given {
+        output::warn(format!(
+            "{} cannot fix the variances, so these and the error bars are mostly defaults",
+            counted(readings, "reading")
+        ));
+    }
     output::note(describe_fit(model));
     output::note(counts(&model.residuals));
 }

@@ -230,7 +230,11 @@ pub(super) fn interpret(request: &mut Request, sampled: Sampled) -> Result<Model
         let [min, max] = [f64::min, f64::max].map(|pick| axis.iter().copied().fold(f64::NAN, pick) as f32);
         format!("{min} to {max}")
     };
-    let extent = format!("longitude {}, latitude {}", span(&lons_deg), span(&lats_deg));
+    let extent = format!(
+        "longitude {}, latitude {}",
+        Maps::edges_deg(&lons_deg).map_or_else(|| span(&lons_deg), |edges_deg| span(&edges_deg)),
+        span(&lats_deg)
+    );
     let names: Vec<String> = variables.iter().map(|(variable, _)| quoted(&variable.name)).collect();
     let mut variables = variables.into_iter().map(|(variable, values)| (variable.with_gaps(values), variable));
     let (mut values, variable) = variables.next().ok_or_else(|| request.fault("has no variable to read"))?;

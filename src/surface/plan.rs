@@ -122,9 +122,15 @@ impl Model {
 
     /// The stations with data, and those without where the model has something to say of them.
     pub(crate) fn default_stations(&self) -> Vec<usize> {
-        let (with_data, listed) = (self.stations_with_data(), self.residuals.stations.len());
+        let with_data = self.stations_with_data();
         let reaches_others = self.fit.paths.is_some() || self.recipe.background.is_some();
-        if with_data.is_empty() || reaches_others && listed - with_data.len() <= MAX_IDLE_STATIONS {
+        if with_data.is_empty() || reaches_others { self.network() } else { with_data }
+    }
+
+    /// All the listed stations, unless the list is a registry: then those with data.
+    pub(crate) fn network(&self) -> Vec<usize> {
+        let (with_data, listed) = (self.stations_with_data(), self.residuals.stations.len());
+        if with_data.is_empty() || listed - with_data.len() <= MAX_IDLE_STATIONS {
             (0..listed).collect()
         } else {
             with_data

@@ -47,3 +47,11 @@ fn paths_outside_the_model_are_warned_of() {
         .run(&format!("fit r.csv {BACKGROUND} --out out --method station"))
         .says(&["of the paths' length lies outside"]);
 }
+
+#[test]
+fn a_model_across_180_degrees_is_described_from_its_western_edge() {
+    let scratch = Scratch::new();
+    let rows = [178, 180, -178].map(|lon| format!("{lon} -20 30\n{lon} -16 30\n")).concat();
+    scratch.write("moho.txt", format!("lon lat moho\n{rows}")).write("s.csv", "station,lat,lon\nA,-18,179\n");
+    scratch.run("fit --background moho.txt --stations s.csv --out out").says(&["longitude 178 to 182"]);
+}

@@ -118,3 +118,16 @@ fn a_faulty_ensemble_or_call_is_explained() {
     scratch.expect(2, "ensemble --prior B --profile 30/100/30/100").says(&["0.1 to 100 degrees apart"]);
     assert!(!scratch.path("ensemble").exists());
 }
+
+#[test]
+fn times_are_those_of_the_average_model() {
+    let scratch = Scratch::new();
+    let slowed = |line: &str| match line.rsplit_once(',').map(|(rest, vp)| (rest, vp.parse::<f64>())) {
+        Some((rest, Ok(vp))) => format!("{rest},{}\n", 0.9 * vp),
+        _ => format!("{line}\n"),
+    };
+    let [usual_s, slow_s] = [members(), members().lines().map(slowed).collect()].map(|text| {
+        scratch.write("members.csv", text).run(&format!("{TRACE} --realisations 2")).rows()[0].number("time_s")
+    });
+    assert_close(slow_s, usual_s / 0.9, 0.1);
+}

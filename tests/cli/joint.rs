@@ -154,3 +154,10 @@ fn the_example_configuration_and_prior_build() {
         [34.0, 25.0].map(|lat| scratch.raster_value("surfaces/asia/LSA/P.variance.tif", lat, 91.0));
     assert!(tibet_s2 > 1.2 * bengal_s2, "{tibet_s2} {bengal_s2}");
 }
+
+#[test]
+fn a_fit_to_one_reading_says_that_its_variances_are_defaults() {
+    let scratch = Scratch::new();
+    scratch.write("r.csv", "station,lat,lon,residual_s\nA,-84,30,1.5\n").write("s.csv", "station,lat,lon\nA,-85,30\n");
+    scratch.run("fit r.csv --stations s.csv --out out").says(&["1 reading cannot fix the variances"]);
+}

@@ -21,6 +21,8 @@ const BATCH: usize = 64;
 /// The times at one place of a slice.
 #[derive(Debug, Clone, Copy, Default)]
 struct Moments {
+    /// Of the average model, against the 1-D one.
+    delay_s: f64,
     /// The mean over the realisations, less the time through the average model.
     shift_s: f64,
     /// The standard deviation, times the factor.
@@ -42,7 +44,7 @@ pub(crate) struct Spread {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ErrorAtDistance {
     pub distance_deg: f64,
-    /// In the 1-D model.
+    /// Through the average model.
     pub time_s: f64,
     pub sigma_s: f64,
     /// Mostly negative, since a first arrival seeks out what is fast.
@@ -111,11 +113,12 @@ impl MonteCarlo<'_> {
             }
         }
         let count = self.realisations as f64;
-        let moments = |[sum_s, squares_s2]: [f64; 2]| Moments {
+        let moments = |([sum_s, squares_s2], delay_s): ([f64; 2], f64)| Moments {
+            delay_s,
             shift_s: sum_s / count,
             sigma_s: self.factor * ((squares_s2 - sum_s * sum_s / count).max(0.0) / (count - 1.0)).sqrt(),
         };
-        sums.into_iter().map(moments).collect()
+        sums.into_iter().zip(average_s).map(moments).collect()
     }
 
     /// For sources at one of the spread's depths: at each whole degree, and at the end of the slices.
@@ -141,7 +144,7 @@ impl MonteCarlo<'_> {
             };
             ErrorAtDistance {
                 distance_deg,
-                time_s: rays.first_arrival(distance_deg).time_s,
+                time_s: rays.first_arrival(distance_deg).time_s + mean(moments().map(|here| here.delay_s)),
                 sigma_s: rms(moments().map(|here| here.sigma_s)),
                 shift_s: mean(moments().map(|here| here.shift_s)),
                 kernel_sigma_s,
@@ -162,7 +165,11 @@ fn along(moments: &[Moments], distance_deg: f64, reach_deg: f64) -> Moments {
     let fraction = ((distance_deg - from_deg) / (to_deg - from_deg)).min(1.0);
     let between =
         |of: fn(&Moments) -> f64| of(&moments[before]) * (1.0 - fraction) + of(&moments[before + 1]) * fraction;
-    Moments { shift_s: between(|here| here.shift_s), sigma_s: between(|here| here.sigma_s) }
+    Moments {
+        delay_s: between(|here| here.delay_s),
+        shift_s: between(|here| here.shift_s),
+        sigma_s: between(|here| here.sigma_s),
+    }
 }
 
 impl Spread {

@@ -14,6 +14,8 @@ const RESAMPLINGS: u64 = 200;
 const SHORTEST_KM: f64 = 10.0;
 const RUNG_RATIO: f64 = 1.02;
 const RUNGS: i32 = 315;
+/// Distant surfaces are all but uncorrelated. A curve that sinks lower is a straight line, and its length means nothing.
+const MAX_A2: f64 = 0.3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Decay {
@@ -76,7 +78,8 @@ fn best_curve(pairs: &[&Pair], copies: impl Fn(&Pair) -> f64) -> Option<(f64, f6
         let [_, x, y, xx, xy] = sums.map(|sum| sum / sums[0]);
         let a0 = (xy - x * y) / (xx - x * x);
         // A correlation cannot start above 1; a little slack allows for scatter.
-        (a0 > 0.0 && a0 + y - a0 * x < 1.1).then_some((a0 * (xy - x * y), (a0, a0 * x - y, length_km)))
+        (a0 > 0.0 && a0 + y - a0 * x < 1.1 && a0 * x - y <= MAX_A2)
+            .then_some((a0 * (xy - x * y), (a0, a0 * x - y, length_km)))
     };
     (0..RUNGS)
         .filter_map(|rung| curve(SHORTEST_KM * RUNG_RATIO.powi(rung)))
@@ -87,6 +90,17 @@ fn best_curve(pairs: &[&Pair], copies: impl Fn(&Pair) -> f64) -> Option<(f64, f6
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_straight_decline_gives_a_length_near_where_it_falls_to_1_over_e() {
+        let pair = |step: usize| {
+            let separation_km = 30.0 * step as f64;
+            let correlation = Some(0.9 - separation_km / 800.0);
+            Pair { stations: [0, step], separation_km, correlation, overlap_km2: 1.0, overlap_share: 1.0 }
+        };
+        let decay = Decay::fit(&(1..25).map(pair).collect::<Vec<_>>()).unwrap();
+        assert!((350.0..700.0).contains(&decay.length_km), "{decay:?}");
+    }
 
     #[test]
     fn a_planted_curve_is_found_with_an_interval_round_it() {

@@ -26,6 +26,14 @@ pub(crate) struct Maps {
     pub values: Vec<f32>,
 }
 
+impl Maps {
+    /// The western and eastern edges that these longitudes make. `None` if they are no axis.
+    pub(crate) fn edges_deg(lons_deg: &[f64]) -> Option<[f64; 2]> {
+        let lons = sorted("longitude", lons_deg, -360.0..=360.0).and_then(from_western_edge).ok()?;
+        Some([lons.first()?.0, lons.last()?.0])
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Lattice {
     /// Rising eastwards from the western edge. A lattice that circles the Earth repeats its first, 360 degrees on.

@@ -78,7 +78,7 @@ impl DepthAxis {
     }
 }
 
-/// NonLinLoc drops the picks of a station without a grid, so by default every listed station gets one.
+/// NonLinLoc drops the picks of a station without a grid, so by default the whole network gets them.
 pub(crate) fn export_nonlinloc(
     delivery: &Delivery<'_>,
     labels: &Labels,
@@ -86,11 +86,12 @@ pub(crate) fn export_nonlinloc(
 ) -> Result<Delivered, ExportError> {
     let (model, grid) = (delivery.model, delivery.grid()?);
     let (all, axis) = (&model.residuals.stations, axis.unwrap_or_else(|| DepthAxis::covering(delivery)));
-    let wanted = delivery.only.map_or_else(|| (0..all.len()).collect(), <[usize]>::to_vec);
+    let wanted = delivery.only.map_or_else(|| model.network(), <[usize]>::to_vec);
+    let left_out = all.len() - wanted.len();
     let roster = Roster::new(delivery, wanted).with_plain_codes(LONG_CODE_CHARS);
     let (stations, mut warnings) = roster.with_one_site_each(|station| station.code.clone()).settle()?;
-    if delivery.only.is_some() && stations.len() < all.len() {
-        warnings.push("NonLinLoc drops the picks of every station that has no grid".to_owned());
+    if left_out > 0 {
+        warnings.push(format!("NonLinLoc drops the picks of every station that has no grid, and {left_out} listed ones have none; name those that you need with --only"));
     }
     let nodes = grid.node_count() as f64 * axis.nodes as f64;
     FormatError::check_size("each grid's number of nodes", nodes, MAX_GRID_NODES)?;

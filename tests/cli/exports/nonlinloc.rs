@@ -67,3 +67,14 @@ fn no_time_is_negative_under_an_early_station() {
     let buffer = fs::read(case.path("out/ak135.P.BBB.time.buf")).unwrap();
     assert_eq!(buffer.chunks(4).map(|bytes| f32::from_ne_bytes(bytes.try_into().unwrap())).reduce(f32::min), Some(0.0));
 }
+
+#[test]
+fn a_registry_of_idle_stations_gets_no_grids_and_a_warning() {
+    let scratch = crate::support::Scratch::new();
+    let stations: String = (0..300).map(|number| format!("S{number},{},100\n", f64::from(number) / 10.0)).collect();
+    scratch
+        .write("s.csv", format!("station,lat,lon\n{stations}"))
+        .write("r.csv", "station,lat,lon,residual_s\nS7,2,101,1\n");
+    scratch.run("fit r.csv --stations s.csv --out fit --variogram exponential:sill=1,range=100 --spacing 1");
+    scratch.run("export fit --format nonlinloc --out out").says(&["299 listed ones have none", "Wrote 1 station "]);
+}
