@@ -245,6 +245,8 @@ fn a_guessed_gt_level_is_not_read_back_as_stated_and_a_null_residual_is_no_damag
     scratch.write("r.csv", scratch.run("residuals b").stdout);
     let again = scratch.run("residuals r.csv --stations b/stations.csv").rows();
     assert_eq!(["known", "guessed"].map(|event| first_of(&again, event).text("gt_basis")), ["stated", "estimated"]);
+    scratch.write("own.csv", "station,lat,lon,residual_s,gt_km,gt_basis\nD5A0,1,1,0.5,2,mine blast\n");
+    assert_eq!(scratch.run("residuals own.csv --stations b/stations.csv").rows()[0].text("gt_basis"), "stated");
     scratch.write("n.csv", "station,lat,lon,residual_s\nD5A0,1,1,NA\nD5A0,1,2,-999\nD5A0,1,3,\nD5A0,1,4,0.5\n");
     assert_eq!(scratch.run("residuals n.csv --stations b/stations.csv --strict").rows().len(), 1);
 }

@@ -172,7 +172,7 @@ pub(crate) fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadErr
     let rows = read_rows(source, Kind::Residuals, |row| {
         let Some(residual_s) = values::known(row.optional_number("residual_s")?) else { return Ok(None) };
         // `sssc residuals` also prints the levels that it has only guessed.
-        let is_stated = row.text("gt_basis").is_none_or(|basis| basis.eq_ignore_ascii_case("stated"));
+        let is_guessed = row.text("gt_basis").is_some_and(|basis| ["network", "estimated"].contains(&basis));
         let rejected = row.text("status").is_some_and(|status| !status.eq_ignore_ascii_case("used"));
         if residual_s.abs() > MAX_RESIDUAL_S && !rejected {
             return Err(row.invalid("residual_s", &format!("seconds, within {MAX_RESIDUAL_S} of zero")));
@@ -187,7 +187,7 @@ pub(crate) fn read_residuals(source: Source) -> Result<Vec<ResidualRow>, ReadErr
             depth_km: depth_km(row)?,
             residual_s,
             sigma_s: size(row, "sigma_s")?,
-            gt_km: size(row, "gt_km")?.filter(|_| is_stated),
+            gt_km: size(row, "gt_km")?.filter(|_| !is_guessed),
             rejected,
         }))
     })?;
