@@ -13,10 +13,11 @@ use super::{
     merge::{self, Link, Tolerance, Version},
     placement::Placer,
     plausibility,
-    report::{ASSUMED_DEPTH_ERROR_KM, ASSUMED_DEPTH_KM, Report},
+    report::{ASSUMED_DEPTH_ERROR_KM, Report},
     sites::Sites,
     types::{Bulletin, Pick},
 };
+use crate::earth::DEFAULT_DEPTH_KM;
 
 /// The user's choices on how files are read.
 #[derive(Debug, Clone, Default)]
@@ -154,7 +155,7 @@ impl Loaded {
         self.report_merge(options, log);
         if !without_depth.is_empty() {
             log.warnings.push(format!(
-                "{} without a depth put at {ASSUMED_DEPTH_KM} +/- {ASSUMED_DEPTH_ERROR_KM} km: {}",
+                "{} without a depth put at {DEFAULT_DEPTH_KM} +/- {ASSUMED_DEPTH_ERROR_KM} km: {}",
                 counted(without_depth.len(), "event"),
                 listed(without_depth)
             ));

@@ -4,10 +4,9 @@ use super::{
     phases,
     types::{Event, Time, Unplaced},
 };
-use crate::earth::{Hypocentre, Phase, Position, Site};
+use crate::earth::{DEFAULT_DEPTH_KM, Hypocentre, Phase, Position, Site};
 
-/// For an origin without a depth: the usual default for the crust, and an error that spans the crust.
-pub(crate) const ASSUMED_DEPTH_KM: f64 = crate::earth::DEFAULT_DEPTH_KM;
+/// For an origin without a depth: an error that spans the crust.
 pub(crate) const ASSUMED_DEPTH_ERROR_KM: f64 = 30.0;
 /// Agencies' origins for one event are closer in time than this.
 pub(crate) const SAME_EVENT_S: f64 = 120.0;
@@ -66,7 +65,7 @@ impl Origin {
         Event {
             id,
             time: self.time,
-            hypocentre: Hypocentre { position: self.position, depth_km: self.depth_km.unwrap_or(ASSUMED_DEPTH_KM) },
+            hypocentre: Hypocentre { position: self.position, depth_km: self.depth_km.unwrap_or(DEFAULT_DEPTH_KM) },
             gt_km: self.gt_km,
             gap_deg: self.gap_deg,
             depth_error_km: if self.depth_km.is_some() { self.depth_error_km } else { Some(ASSUMED_DEPTH_ERROR_KM) },

@@ -51,7 +51,7 @@ pub(crate) fn surface_files(
         || plan.levels.iter().map(of_level).collect::<Result<Vec<_>, _>>(),
         || variogram_table(surface).expect("writing to memory cannot fail"),
     );
-    let mut files = levels?.concat();
+    let mut files: Vec<NamedFile> = levels?.into_iter().flatten().collect();
     files.push((format!("{}.variogram.csv", model.recipe.phase), variogram));
     Ok(files)
 }

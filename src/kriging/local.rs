@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     earth::Hypocentre,
-    numeric::dense::{Cholesky, Float, dot, in_single, lower_product, wide_dot},
+    numeric::dense::{Cholesky, dot, in_single, lower_product, squared_lengths},
 };
 
 /// Targets that are worked on together.
@@ -112,10 +112,6 @@ impl System {
             });
         tiles.collect()
     }
-}
-
-fn squared_lengths<T: Float>(columns: &Mat<T>) -> Vec<f64> {
-    (0..columns.ncols()).map(|column| wide_dot(columns.col_as_slice(column), columns.col_as_slice(column))).collect()
 }
 
 /// What the other data predict at one datum, given that datum's entries of K^-1 y and of the diagonal of K^-1.

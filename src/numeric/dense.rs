@@ -75,13 +75,13 @@ fn mirror<T: Copy>(matrix: &mut Mat<T>) {
 }
 
 /// `sum += scale * a * b`.
-pub(crate) fn add_product(sum: MatMut<'_, f64>, scale: f64, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+pub(crate) fn add_product<T: Float>(sum: MatMut<'_, T>, scale: T, a: MatRef<'_, T>, b: MatRef<'_, T>) {
     matmul::matmul(sum, Accum::Add, a, b, scale, Par::Seq);
 }
 
-pub(crate) fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
-    let mut result = Mat::zeros(a.nrows(), b.ncols());
-    add_product(result.as_mut(), 1.0, a, b);
+pub(crate) fn product<T: Float>(a: MatRef<'_, T>, b: MatRef<'_, T>) -> Mat<T> {
+    let mut result = Mat::<T>::zeros(a.nrows(), b.ncols());
+    add_product(result.as_mut(), T::from(1.0), a, b);
     result
 }
 
@@ -107,32 +107,22 @@ pub(crate) fn lower_gram(a: MatRef<'_, f64>) -> Mat<f64> {
     lower
 }
 
-/// `sum += a * b` in single precision, at twice the speed.
-pub(crate) fn add_product_f32(sum: MatMut<'_, f32>, a: MatRef<'_, f32>, b: MatRef<'_, f32>) {
-    matmul::matmul(sum, Accum::Add, a, b, 1.0, Par::Seq);
-}
-
-/// Eight running sums let the compiler use vector instructions.
+/// Summed in double precision. Eight running sums let the compiler use vector instructions.
 #[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot<T: Float>(a: &[T], b: &[T]) -> f64 {
     let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
+            sums[lane] += (a[lane] * b[lane]).into();
         }
     }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| (a * b).into()).sum::<f64>()
 }
 
-/// [`dot`] in either precision, summed in double.
-pub(crate) fn wide_dot<T: Float>(a: &[T], b: &[T]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        (0..8).for_each(|lane| sums[lane] += (a[lane] * b[lane]).into());
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| (a * b).into()).sum::<f64>()
+/// Of each column.
+pub(crate) fn squared_lengths<T: Float>(columns: &Mat<T>) -> Vec<f64> {
+    (0..columns.ncols()).map(|column| dot(columns.col_as_slice(column), columns.col_as_slice(column))).collect()
 }
 
 /// z' Q z for a symmetric Q, at half the cost of Q z.
@@ -156,8 +146,7 @@ impl<T: Float> QuadraticForm<T> {
             let (panel, upper) = (self.0.get(rows.clone(), ..rows.end), vectors.get(..rows.end, ..));
             matmul::matmul(images.get_mut(..rows.len(), ..), Accum::Replace, panel, upper, T::from(2.0), Par::Seq);
             for (column, sum) in sums.iter_mut().enumerate() {
-                *sum +=
-                    wide_dot(&vectors.col_as_slice(column)[rows.clone()], &images.col_as_slice(column)[..rows.len()]);
+                *sum += dot(&vectors.col_as_slice(column)[rows.clone()], &images.col_as_slice(column)[..rows.len()]);
             }
         }
         sums
@@ -215,8 +204,7 @@ impl Cholesky {
 
     /// The diagonal of the inverse of the matrix.
     pub(crate) fn inverse_diagonal(&self) -> Vec<f64> {
-        let inverse = self.lower_inverse();
-        (0..inverse.ncols()).map(|column| dot(inverse.col_as_slice(column), inverse.col_as_slice(column))).collect()
+        squared_lengths(&self.lower_inverse())
     }
 
     /// The inverse of the matrix, both triangles filled.

@@ -130,6 +130,15 @@ impl Rows {
     }
 }
 
+/// The numbers, below `limit`, that occur at all, in order; and each one's place among them.
+pub(crate) fn renumber(numbers: impl Iterator<Item = u32>, limit: usize) -> (Vec<usize>, Vec<u32>) {
+    let mut places = vec![u32::MAX; limit];
+    numbers.for_each(|number| places[number as usize] = 0);
+    let used: Vec<usize> = (0..limit).filter(|&number| places[number] == 0).collect();
+    used.iter().zip(0..).for_each(|(&number, place)| places[number] = place);
+    (used, places)
+}
+
 /// A sparse matrix by columns, ready to multiply dense ones from the right.
 pub(crate) struct Columns {
     /// The rows that any column has.
@@ -140,10 +149,7 @@ pub(crate) struct Columns {
 
 impl Columns {
     pub(crate) fn new(mut columns: Vec<Vec<(u32, f32)>>, height: usize) -> Self {
-        let mut places = vec![u32::MAX; height];
-        columns.iter().flatten().for_each(|&(row, _)| places[row as usize] = 0);
-        let used: Vec<usize> = (0..height).filter(|&row| places[row] == 0).collect();
-        used.iter().zip(0..).for_each(|(&row, place)| places[row] = place);
+        let (used, places) = renumber(columns.iter().flatten().map(|&(row, _)| row), height);
         columns.iter_mut().flatten().for_each(|(row, _)| *row = places[*row as usize]);
         Self { used, columns }
     }

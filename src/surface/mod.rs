@@ -8,7 +8,7 @@ mod station;
 mod store;
 
 pub(crate) use model::{Model, Recipe, UnknownStation, station_named};
-pub(crate) use plan::{BAND_NODES, GridPlan, GridRequest, Level, Rasters};
+pub(crate) use plan::{BAND_NODES, GridPlan, GridRequest, Level, Rasters, source_bands};
 pub use predict::Correction;
 pub(crate) use predict::Query;
 pub(crate) use station::{Probe, Surface};

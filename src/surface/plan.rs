@@ -138,6 +138,13 @@ impl Model {
     }
 }
 
+/// A grid's nodes as sources at one depth, in storage order and whole rows at a time.
+pub(crate) fn source_bands(grid: &Grid, depth_km: f64) -> impl Iterator<Item = Vec<Hypocentre>> {
+    let mut sources = grid.nodes().map(move |position| Hypocentre { position, depth_km });
+    std::iter::repeat_with(move || Vec::from_iter(sources.by_ref().take(BAND_NODES.next_multiple_of(grid.columns))))
+        .take_while(|band| !band.is_empty())
+}
+
 /// A surface on a grid, in the grid's storage order.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Rasters {
@@ -148,10 +155,8 @@ pub(crate) struct Rasters {
 impl Surface<'_> {
     pub(crate) fn rasters(&self, grid: &Grid, depth_km: f64) -> Result<Rasters, KrigingError> {
         let mut rasters = Rasters::default();
-        let mut sources = grid.nodes().map(|position| Hypocentre { position, depth_km }).peekable();
-        while sources.peek().is_some() {
-            let estimates =
-                self.estimates(&sources.by_ref().take(BAND_NODES.next_multiple_of(grid.columns)).collect::<Vec<_>>())?;
+        for sources in source_bands(grid, depth_km) {
+            let estimates = self.estimates(&sources)?;
             rasters.correction_s.extend(estimates.iter().map(|estimate| estimate.correction_s as f32));
             rasters.variance_s2.extend(estimates.iter().map(|estimate| estimate.variance_s2 as f32));
         }

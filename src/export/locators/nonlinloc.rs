@@ -18,7 +18,7 @@ use crate::{
     },
     kriging::KrigingError,
     residuals::CRUSTAL_DEPTH_KM,
-    surface::{BAND_NODES, Surface},
+    surface::{Surface, source_bands},
 };
 
 const MAX_GRID_NODES: f64 = 100e6;
@@ -135,10 +135,8 @@ pub(crate) fn export_nonlinloc(
 
 /// For one depth, in the grid's storage order.
 fn times_s(surface: &Surface<'_>, grid: &Grid, rays: &SourceRays) -> Result<Vec<f32>, KrigingError> {
-    let (mut times_s, mut nodes) = (Vec::with_capacity(grid.node_count()), grid.nodes().peekable());
-    while nodes.peek().is_some() {
-        let batch = nodes.by_ref().take(BAND_NODES).map(|position| Hypocentre { position, depth_km: rays.depth_km });
-        let sources: Vec<Hypocentre> = batch.collect();
+    let mut times_s = Vec::with_capacity(grid.node_count());
+    for sources in source_bands(grid, rays.depth_km) {
         // Right under a station an early correction can exceed the time, and NonLinLoc takes a negative one for none.
         times_s.par_extend(sources.par_iter().zip(surface.corrections_s(&sources)?).map(|(source, correction_s)| {
             (rays.predict(source.position, surface.site).base_time_s() + correction_s).max(0.0) as f32

@@ -1,7 +1,7 @@
 //! The joint problem's data and its sparse sensitivities.
 
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::{
     covariance::{Field, KernelTracer, NodeKey, Sensitivity},
@@ -94,9 +94,7 @@ impl<'a> Design<'a> {
             rows.collect::<Vec<_>>()
         };
         let keyed: Vec<_> = clusters.par_iter().enumerate().map(trace).collect();
-        let by_station: Vec<Vec<NodeKey>> = keyed.par_iter().map(sparse::keys).collect();
-        let mut nodes = Vec::from_iter(by_station.into_iter().flatten().collect::<FxHashSet<NodeKey>>());
-        nodes.sort_unstable();
+        let nodes = sparse::keys(keyed.iter().flatten());
         let numbers: FxHashMap<NodeKey, u32> = nodes.iter().copied().zip(0..).collect();
         let stations = clusters.into_par_iter().zip(keyed).map(|(clusters, rows)| {
             let numbered = |row: Sensitivity| row.into_iter().map(|(key, delay_s)| (numbers[&key], delay_s));

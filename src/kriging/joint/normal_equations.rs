@@ -87,7 +87,7 @@ impl<'a> NormalEquations<'a> {
             for cluster in &station.clusters {
                 errors_s2.push(robust::merge(cluster, |member| (0.0, variances_s2[member])).variance_s2);
                 members.extend(cluster.members.iter().map(|&reading| Member {
-                    first_unknown: design.nodes.len() + 4 * readings[reading].source,
+                    first_unknown: first_origin_unknown(design, reading),
                     precision: variances_s2[reading].recip(),
                     event_row: event_rows[reading],
                 }));
@@ -102,8 +102,7 @@ impl<'a> NormalEquations<'a> {
     }
 
     pub(crate) fn event_s(&self, unknowns: &[f64], reading: usize) -> f64 {
-        let first_unknown = self.design.nodes.len() + 4 * self.design.residuals.readings[reading].source;
-        self.event_rows[reading].dot(&origin_errors(unknowns, first_unknown))
+        self.event_rows[reading].dot(&origin_errors(unknowns, first_origin_unknown(self.design, reading)))
     }
 
     pub(crate) fn right_side(&self) -> Vec<f64> {
@@ -164,6 +163,10 @@ impl<'a> NormalEquations<'a> {
     }
 }
 
+fn first_origin_unknown(design: &Design<'_>, reading: usize) -> usize {
+    design.nodes.len() + 4 * design.residuals.readings[reading].source
+}
+
 fn origin_errors(unknowns: &[f64], first: usize) -> Vector4<f64> {
     Vector4::from_column_slice(&unknowns[first..first + 4])
 }
@@ -195,11 +198,9 @@ impl Preconditioner {
         let design = system.design;
         let mut nodes = vec![1.0; design.nodes.len()];
         let mut origins = vec![Matrix4::identity(); design.residuals.sources.len()];
-        for station in &design.stations {
-            for (datum, cluster) in station.clusters.iter().enumerate() {
-                let weight = (robust::merge(cluster, |member| (0.0, system.variances_s2[member])).variance_s2
-                    + variogram.sill_s2())
-                .recip();
+        for (station, block) in design.stations.iter().zip(&system.blocks) {
+            for (datum, error_s2) in block.errors_s2.iter().enumerate() {
+                let weight = (error_s2 + variogram.sill_s2()).recip();
                 station
                     .rows
                     .entries(datum)

@@ -9,7 +9,7 @@ use crate::{
     earth::Hypocentre,
     kriging::KrigingError,
     numeric::{
-        dense::{add_product_f32, dot, single},
+        dense::{dot, product, single},
         sparse,
     },
 };
@@ -59,18 +59,12 @@ impl StationPaths<'_> {
         };
         let covariance = &station.posterior.covariance;
         let shared = Mat::from_fn(covariance.ncols(), errors.len(), |number, path| errors[path].shared[number]);
-        let mut images = Mat::zeros(covariance.ncols(), errors.len());
-        add_product_f32(images.as_mut(), covariance.as_ref(), shared.as_ref());
+        let images = product(covariance.as_ref(), shared.as_ref());
         let mut first = 0;
         let of_event = |(_, stations): &(Hypocentre, Vec<&Self>)| {
             let (paths, count) = (first..first + stations.len(), stations.len());
             first = paths.end;
-            let mut through_shared = Mat::zeros(count, count);
-            add_product_f32(
-                through_shared.as_mut(),
-                shared.get(.., paths.clone()).transpose(),
-                images.get(.., paths.clone()),
-            );
+            let through_shared = product(shared.get(.., paths.clone()).transpose(), images.get(.., paths.clone()));
             let mut lower = Mat::zeros(count, count);
             let private_columns =
                 sparse::transpose(errors[paths.clone()].iter().map(|error| error.private.iter().copied()));

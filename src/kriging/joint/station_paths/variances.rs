@@ -12,8 +12,8 @@ use crate::{
     earth::Hypocentre,
     kriging::{Estimate, KrigingError, joint::coupling::StationSystem},
     numeric::{
-        dense::{QuadraticForm, add_product_f32, dot, in_single, lower_product, single, split_columns, wide_dot},
-        sparse::Columns,
+        dense::{QuadraticForm, dot, in_single, lower_product, product, single, split_columns, squared_lengths},
+        sparse::{Columns, renumber},
     },
 };
 
@@ -86,16 +86,16 @@ impl StationPaths<'_> {
         }
         let with_data = lower_product(whitened.lower_inverse.as_ref(), with_data.as_ref());
 
-        let mut places = vec![usize::MAX; covariance.ncols()];
-        shared.iter().flat_map(|(_, entries)| entries).for_each(|&(number, _)| places[number as usize] = 0);
-        let numbers: Vec<usize> = (0..places.len()).filter(|&number| places[number] == 0).collect();
-        numbers.iter().enumerate().for_each(|(place, &number)| places[number] = place);
+        let touched = shared.iter().flat_map(|(_, entries)| entries).map(|&(number, _)| number);
+        let (numbers, places) = renumber(touched, covariance.ncols());
 
         let (mut on_nodes, on_data) = (Mat::zeros(numbers.len(), estimates.len()), in_single(&with_data));
         for (paths, entries) in shared {
             for (lane, path) in paths.enumerate() {
                 let column = on_nodes.col_as_slice_mut(path);
-                entries.iter().for_each(|(number, delays_s)| column[places[*number as usize]] = delays_s[lane]);
+                entries
+                    .iter()
+                    .for_each(|(number, delays_s)| column[places[*number as usize] as usize] = delays_s[lane]);
             }
         }
         let (mut among_nodes, mut crossed) =
@@ -105,15 +105,13 @@ impl StationPaths<'_> {
             lower.iter_mut().zip(&numbers[place..]).for_each(|(entry, &row)| *entry = whole[row]);
             crossed.col_as_slice_mut(place).copy_from_slice(whitened.with_unknowns.col_as_slice(number));
         }
-        let mut images = Mat::zeros(data, estimates.len());
-        add_product_f32(images.as_mut(), crossed.as_ref(), on_nodes.as_ref());
+        let (images, explained_s2) = (product(crossed.as_ref(), on_nodes.as_ref()), squared_lengths(&with_data));
         let (of_nodes_s2, of_data_s2) =
             (QuadraticForm::new(among_nodes).of_columns(&on_nodes), whitened.among_data.of_columns(&on_data));
         for (path, estimate) in estimates.iter_mut().enumerate() {
-            let explained_s2 = dot(with_data.col_as_slice(path), with_data.col_as_slice(path));
-            let shared_s2 = of_nodes_s2[path] - 2.0 * wide_dot(on_data.col_as_slice(path), images.col_as_slice(path))
-                + of_data_s2[path];
-            estimate.variance_s2 = (estimate.variance_s2 - explained_s2).max(0.0) + shared_s2.max(0.0);
+            let shared_s2 =
+                of_nodes_s2[path] - 2.0 * dot(on_data.col_as_slice(path), images.col_as_slice(path)) + of_data_s2[path];
+            estimate.variance_s2 = (estimate.variance_s2 - explained_s2[path]).max(0.0) + shared_s2.max(0.0);
         }
         estimates
     }
